@@ -1,0 +1,68 @@
+"""The error for a user's mistake, and the checks that raise it."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """A setting, file or action that cannot be used. The message names the cause in one line."""
+
+
+class UnknownKeywordError(InputError, TypeError):
+    """Also a TypeError, which is what Python raises for a keyword that does not exist."""
+
+
+def number(
+    name: str, value: Any, low: float, high: float, unit: str = "", *, above: bool = False
+) -> float:
+    """`value` as a float from `low` to `high`. With `above`, `low` itself is refused."""
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    if real and low <= value <= high and not (above and value == low):
+        return float(value)
+    span = f"above {low:,.10g}" if above else f"at least {low:,.10g}"
+    if math.isfinite(high):
+        span += f" and at most {high:,.10g}"
+    raise InputError(f"{name} must be a number {span}{unit and f' ({unit})'}, got {value!r}")
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    """`value` as an int from `low` to `high`."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
+        return int(value)
+    raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, got {value!r}")
+
+
+def valid_seed(value: Any) -> int:
+    """A seed that NumPy, torch and stable-baselines3 all take."""
+    return integer("seed", value, 0, 2**32 - 1)
+
+
+def one_of(name: str, value: Any, choices: Iterable[Any]) -> Any:
+    """The member of `choices` that equals `value`."""
+    options = list(choices)
+    for option in options:
+        if isinstance(value, str | Real | None) and value == option:
+            return option
+    raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, got {value!r}")
+
+
+def known_keywords(given: Iterable[str], accepted: Collection[str], what: str = "keyword") -> None:
+    """Refuse the first name in `given` that is not accepted, and suggest the nearest that is."""
+    for name in given:
+        if name not in accepted:
+            nearest = difflib.get_close_matches(name, accepted, n=1)
+            hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+            raise UnknownKeywordError(
+                f"unknown {what} {name!r}{hint}; accepted: {', '.join(accepted)}"
+            )
+
+
+def missing_extra(purpose: str, package: str, extra: str) -> InputError:
+    """The error for an optional dependency that is not installed."""
+    return InputError(
+        f"{purpose} needs {package}: run `pip install {package}`, "
+        f"or `pip install '.[{extra}]'` in a clone of uavgym"
+    )

@@ -1,0 +1,91 @@
+"""Writing users' files without losing any, and reading our own versioned JSON back."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from uavgym._errors import InputError
+
+FORMAT = 1  # of every JSON file that uavgym writes
+MAX_JSON_BYTES = 50_000_000
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
+    try:
+        yield scratch
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def to_json(document: dict[str, Any]) -> str:
+    """Strict JSON that starts with the format version."""
+    return json.dumps({"format": FORMAT, **document}, indent=2, allow_nan=False) + "\n"
+
+
+def write_json(path: Path, document: dict[str, Any]) -> None:
+    write_text(path, to_json(document))
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A document written by `write_json`, in this format or an older one."""
+    if not path.is_file():
+        raise InputError(f"{path} does not exist")
+    if path.stat().st_size > MAX_JSON_BYTES:
+        raise InputError(f"{path} is larger than {MAX_JSON_BYTES:,} bytes, so it is not uavgym's")
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    version = document.get("format") if isinstance(document, dict) else None
+    if not isinstance(version, int) or version < 1:
+        raise InputError(f"{path} is damaged: it has no format version")
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this uavgym reads up to format {FORMAT}: "
+            "upgrade uavgym"
+        )
+    return document
+
+
+def unused_path(path: Path) -> Path:
+    """`path`, or the first of name-2, name-3, ... that does not exist."""
+    numbered = (path.with_stem(f"{path.stem}-{n}") for n in count(2))
+    return next(p for p in numbered if not p.exists()) if path.exists() else path
+
+
+def require_writable(folder: Path) -> None:
+    """Refuse now, not after the work, a folder that cannot be made or written in."""
+    nearest = next(p for p in (folder, *folder.absolute().parents) if p.exists())
+    if not nearest.is_dir():
+        raise InputError(f"cannot write in {folder}: {nearest} is a file")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write in {folder}: no permission")
+
+
+def require_empty(folder: Path, remedy: str = "choose another --out") -> None:
+    """Refuse an output folder that holds anything."""
+    require_writable(folder)
+    if folder.exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} already holds a run or other files: {remedy}")
+
+
+def require_new_file(path: Path) -> None:
+    """Refuse an output file that exists."""
+    require_writable(path.parent)
+    if path.exists():
+        raise InputError(f"{path} already exists: choose another --out")
