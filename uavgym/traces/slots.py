@@ -1,0 +1,144 @@
+"""From rows to a trace: keep those in the cell and group them into slots."""
+
+import logging
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from uavgym._errors import InputError
+from uavgym.traces.cell import busiest_center, histogram, within
+from uavgym.traces.options import Options, flag
+from uavgym.traces.rows import Rows
+from uavgym.traces.stamps import SECOND
+from uavgym.traces.trace import MAP_REACH, Floats, Ints, Trace, training_count
+
+MIN_SLOTS = 4  # two to train and two to score, the fewest that have a spread
+_MAP_BINS = 120
+_INHABITED = (-60, 80)  # latitudes
+
+logger = logging.getLogger("uavgym")
+
+
+def build_trace(rows: Rows, options: Options) -> Trace:
+    half_width = options.half_width
+    slots = rows.times.astype(np.int64) // round(options.slot_seconds * SECOND)
+    center = options.center or _choose_center(rows, slots, half_width)
+    if rows.degrees and not (abs(center[0]) <= 90 and abs(center[1]) <= 180):
+        hint = (
+            "look swapped" if abs(center[0]) <= 180 and abs(center[1]) <= 90 else "are not degrees"
+        )
+        raise InputError(f"the numbers in {flag('center')} {_pair(center)} {hint}: pass LAT,LON")
+
+    kept, positions = within(rows.points, center, rows.degrees, MAP_REACH * half_width)
+    surroundings = histogram(positions, MAP_REACH * half_width, _MAP_BINS)
+    inside = (np.abs(positions) <= half_width).all(axis=1)
+    kept, positions = kept[inside], positions[inside]
+    if not len(kept):
+        raise _empty_cell(rows, center, half_width)
+    dropped = {**rows.dropped, "outside the cell": len(slots) - len(kept)}
+    if rows.ids is not None:
+        first = _first_sightings(slots[kept], rows.ids[kept], rows.times[kept], positions)
+        dropped["same id in the slot"] = len(kept) - len(first)
+        kept, positions = kept[first], positions[first]
+
+    slot_numbers, sizes = np.unique(slots[kept], return_counts=True)
+    if len(sizes) < MIN_SLOTS:
+        raise InputError(
+            f"too few slots to split into training and scoring: the cell has users in {len(sizes)} "
+            f"and needs {MIN_SLOTS}; pass a shorter {flag('slot_seconds')}, a larger "
+            f"{flag('half_width')} or another {flag('center')}"
+        )
+    notes = list(rows.notes)
+    if options.center is None:
+        notes.append(
+            f"no centre was given, so took the busiest cell, at {_pair(center)}; "
+            f"pass {flag('center')} for another"
+        )
+    trace = Trace(
+        positions=positions[np.lexsort((positions[:, 1], positions[:, 0], slots[kept]))],
+        sizes=sizes,
+        slot_numbers=slot_numbers,
+        half_width=half_width,
+        slot_seconds=options.slot_seconds,
+        center=center,
+        name=rows.name,
+        report={},
+        surroundings=surroundings,
+    )
+    times, dated = rows.times[kept], not rows.facts["date_form"].startswith(("number", "hh"))
+    trace.report.update(
+        name=rows.name,
+        **rows.facts,
+        rows_dropped={reason: count for reason, count in dropped.items() if count},
+        rows_in_cell=len(kept),
+        center=list(center),
+        center_chosen=options.center is None,
+        half_width=half_width,
+        slot_seconds=options.slot_seconds,
+        slots=len(sizes),
+        train_slots=trace.train_slots,
+        test_slots=len(sizes) - trace.train_slots,
+        mean_users=trace.mean_users,
+        first_time=_time_text(times.min(), dated),
+        last_time=_time_text(times.max(), dated),
+        notes=notes,
+    )
+    for note in notes:
+        logger.warning("%s: %s", rows.name, note)
+    return trace
+
+
+def _choose_center(rows: Rows, slots: Ints, half_width: float) -> tuple[float, float]:
+    """The busiest cell, judged only on rows from before that cell's own scoring slots."""
+    latitude, longitude = np.median(rows.points, axis=0)
+    low, high = _INHABITED
+    if rows.degrees and not low <= latitude <= high and low <= longitude <= high:
+        raise InputError(
+            f"latitude and longitude look swapped, as the rows lie near a pole, at latitude "
+            f"{latitude:.1f}: exchange them with {flag('lat_column', 'lon_column')}, "
+            f"or pass {flag('center')} if they are right"
+        )
+    # Which slots score depends on the cell. Half of the file is nearly always before them.
+    numbers = np.unique(slots)
+    last = numbers[(len(numbers) - 1) // 2]
+    while True:
+        center = busiest_center(rows.points[slots <= last], rows.degrees, half_width)
+        own = np.unique(slots[within(rows.points, center, rows.degrees, half_width)[0]])
+        if len(own) < MIN_SLOTS or last < own[training_count(len(own))]:
+            return center
+        last = own[(len(own) - 1) // 2]
+
+
+def _first_sightings(slots: Ints, ids: np.ndarray, times: Floats, positions: Floats) -> Ints:
+    """The earliest row of each id in each slot."""
+    order = np.lexsort((positions[:, 1], positions[:, 0], times, ids))
+    slots, ids = slots[order], ids[order]
+    return order[np.r_[True, (slots[1:] != slots[:-1]) | (ids[1:] != ids[:-1])]]
+
+
+def _empty_cell(rows: Rows, center: tuple[float, float], half_width: float) -> InputError:
+    cause = f"no rows are within {half_width:,g} m of the centre {_pair(center)}"
+    mirrored = center[1], center[0]
+    possible = rows.degrees and abs(mirrored[0]) <= 90
+    if possible and len(within(rows.points, mirrored, True, MAP_REACH * half_width)[0]):
+        return InputError(
+            f"{cause}, but some are near {_pair(mirrored)}, so latitude and longitude look "
+            f"swapped: pass {flag('center')} as LAT,LON, or exchange the columns with "
+            f"{flag('lat_column', 'lon_column')}"
+        )
+    busiest = busiest_center(rows.points, rows.degrees, half_width)
+    return InputError(
+        f"{cause}: pass a {flag('center')} near the rows, such as {_pair(busiest)}, "
+        "or leave it out for the busiest cell"
+    )
+
+
+def _pair(center: tuple[float, float]) -> str:
+    return f"{center[0]:.12g},{center[1]:.12g}"
+
+
+def _time_text(microseconds: float, dated: bool) -> str:
+    if not dated:
+        return f"{microseconds / SECOND:.15g} s"
+    moment = datetime(1970, 1, 1) + timedelta(microseconds=int(microseconds))
+    return moment.isoformat(timespec="seconds")
