@@ -1,10 +1,13 @@
 """Where the cell is: projecting about its centre, and finding the busiest one."""
 
+from typing import Any
+
 import numpy as np
-from pyproj import Proj
+from pyproj import Geod, Proj
 
 from uavgym.traces.trace import Floats, Ints
 
+_WGS84 = Geod(ellps="WGS84")
 _METRES_PER_DEGREE = 111_200.0  # of latitude, to within 0.6%
 _STEPS = 20  # candidate centres per half-width
 _MAX_TILES = 24
@@ -36,22 +39,22 @@ def busiest_center(points: Floats, degrees: bool, half_width: float) -> tuple[fl
     Tiles the size of a cell are counted first, and then cells near the fullest tiles.
     """
     side = 2 * half_width
-    bands = np.floor(points[:, 0] * _scale(0.0, degrees)[0] / side)
-    across = _scale((bands + 0.5) * side / _METRES_PER_DEGREE, degrees)[1]
-    tiles, counts = np.unique(
-        bands + 1j * np.floor(points[:, 1] * across / side), return_counts=True
-    )
+    height = side / (_METRES_PER_DEGREE if degrees else 1)  # of a band of tiles
+    bands = np.floor(points[:, 0] / height)
+    columns = np.floor(points[:, 1] * _scale((bands + 0.5) * height, degrees)[1] / side)
+    tiles, counts = np.unique(bands + 1j * columns, return_counts=True)
 
     most, best = 0, np.zeros(2)
     for tile in np.argsort(-counts, kind="stable")[:_MAX_TILES]:
         if 4 * counts[tile] <= most:  # a cell lies on four tiles, so one holds a quarter of it
             break
-        middle = (np.array([tiles[tile].real, tiles[tile].imag]) + 0.5) * side
-        scale = np.array(_scale(middle[0] / _METRES_PER_DEGREE, degrees))
-        near = points[np.abs(bands - tiles[tile].real) <= 1]
-        count, offset = _fullest_window((near * scale - middle) / half_width)
+        band, column = tiles[tile].real, tiles[tile].imag
+        scale = np.array(_scale((band + 0.5) * height, degrees))
+        middle = np.array([(band + 0.5) * height, (column + 0.5) * side / scale[1]])
+        near = points[np.abs(bands - band) <= 1]
+        count, offset = _fullest_window((near - middle) * (scale / half_width))
         if count > most:
-            most, best = count, (middle + offset * half_width) / scale
+            most, best = count, middle + offset * half_width / scale
     if degrees:
         best = np.array([np.clip(best[0], -90, 90), (best[1] + 180) % 360 - 180])
     # Rounded so that the centre, as printed, can be passed back for the same trace.
@@ -59,11 +62,14 @@ def busiest_center(points: Floats, degrees: bool, half_width: float) -> tuple[fl
     return first, second
 
 
-def _scale(latitude: Floats | float, degrees: bool) -> tuple[float, Floats | float]:
-    """Metres per unit of each coordinate."""
+def _scale(latitude: Any, degrees: bool) -> tuple[Any, Any]:
+    """Metres per unit of each coordinate, at a latitude or an array of them."""
     if not degrees:
         return 1.0, 1.0
-    return _METRES_PER_DEGREE, _METRES_PER_DEGREE * np.maximum(np.cos(np.radians(latitude)), 1e-3)
+    angle = np.radians(latitude)
+    bulge = 1 - _WGS84.es * np.sin(angle) ** 2
+    across = np.radians(_WGS84.a) / np.sqrt(bulge)
+    return across * (1 - _WGS84.es) / bulge, across * np.maximum(np.cos(angle), 1e-3)
 
 
 def _fullest_window(points: Floats) -> tuple[int, Floats]:

@@ -9,6 +9,7 @@ from uavgym.traces.options import Options, flag, quote
 from uavgym.traces.table import Table
 from uavgym.traces.times import time_kind
 
+_DURATIONS = {"duration", "length", "elapsed", "travel", "wait", "waiting", "dauer"}
 _NOUNS = {"lat": "latitude", "lon": "longitude"}
 _POSITION_FLAGS = (
     f"{flag('lat_column', 'lon_column')} for degrees or {flag('x_column', 'y_column')} for metres"
@@ -183,11 +184,6 @@ def _add_time(table: Table, options: Options, chosen: dict[str, int]) -> None:
                 f"{label} holds times of day and no column holds a date: pass "
                 f"{flag('date_column')}, or {flag('time_column')} if all rows are from one day"
             )
-    elif kind == "date" and options.slot_seconds < 86_400 and options.time_unit is None:
-        raise InputError(
-            f"{label} holds dates with no time of day: pass {flag('date_column', 'time_column')}, "
-            f"or {flag('slot_seconds')} of 86400 for one slot a day"
-        )
 
 
 def _guess_time(table: Table, options: Options, kinds: dict[int, str | None], dated: bool) -> int:
@@ -204,10 +200,10 @@ def _guess_time(table: Table, options: Options, kinds: dict[int, str | None], da
             usable = kind == "clock"
         else:
             usable = kind in ("full", "clock") or (kind == "epoch" and column in timely)
-        if usable:
+        if usable and not _DURATIONS.intersection(words(name)):
             undated, constant = kind == "clock" and not has_date, len(set(sample)) == 1
             rough = kind == "clock" or (kind is None and "epoch" in kinds.values())
-            ranks[column] = (undated, rough and kind is None, constant, moment(name), rough)
+            ranks[column] = (undated, rough and kind is None, moment(name), constant, rough)
     if not ranks:
         dates = [column for column, kind in kinds.items() if kind == "date"]
         if dates and not dated:

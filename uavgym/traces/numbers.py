@@ -58,18 +58,21 @@ def read_numbers(values: Values, decimal: str) -> Floats:
 
 def decimal_mark(sample: Iterable[str], separator: str | None) -> str:
     """The decimal mark that the values show. 1,234 and 1.234 alone show nothing."""
-    votes, unclear = {".": 0, ",": 0}, None
+    votes, unclear, whole = {".": 0, ",": 0}, "", False
     for text in map(tidy, sample):
         marks = [mark for mark in votes if math.isfinite(_number(text, mark, strict=True))]
         if len(marks) == 1:
             votes[marks[0]] += 1
-        elif marks and "," in text:
+        elif marks and ("," in text or "." in text):
             unclear = text
+        elif marks:
+            whole = True
     if unclear and not any(votes.values()):
-        if separator == ";":  # which files use because the comma is taken
-            return ","
+        # Three decimals would be on every value. Semicolons are used where the comma is taken.
+        if not whole and ("." in unclear or separator == ";"):
+            return "." if "." in unclear else ","
         raise InputError(
-            f"the comma in {quote(unclear)} may mark decimals or thousands: "
+            f"the mark in {quote(unclear)} may be for decimals or for thousands: "
             f"pass {flag('decimal')} with the decimal mark, ',' or '.'"
         )
     return max(votes, key=lambda mark: votes[mark])
@@ -93,6 +96,7 @@ def _plain(values: Values, decimal: str, grouped: bool = False) -> Floats | None
 
 
 def _number(text: str, decimal: str, strict: bool = False) -> float:
+    text = _signed(text)
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^-\d{decimal}]", "", text)
     elif strict and decimal == "," and "." in text:
@@ -103,11 +107,18 @@ def _number(text: str, decimal: str, strict: bool = False) -> float:
         return math.nan
 
 
+def _signed(text: str) -> str:
+    """Spreadsheets can write -5 as (5) or 5-."""
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):
+        return "-" + text[:-1].removeprefix("(")
+    return text
+
+
 def _degrees(text: str) -> float:
     try:
         return float(text.replace(",", "."))
     except ValueError:
-        return _angle(tidy(text))
+        return _angle(_signed(tidy(text)))
 
 
 def _angle(text: str) -> float:

@@ -172,8 +172,10 @@ class _Reader:
             "rows_read": counts[0] + dropped.total(),
         }
         good = reasons == 0
+        times = times[good]
+        self.times.check_time_of_day(times, quote(self.table.label(self.columns["time"])))
         ids = np.concatenate(self.ids)[good] if self.ids else None
-        return Rows(name, times[good], points[good], ids, self.degrees, dropped, facts, notes)
+        return Rows(name, times, points[good], ids, self.degrees, dropped, facts, notes)
 
     def _refuse_misreading(self, dropped: Counter[str], good: int, points: Floats) -> None:
         """When more rows are unreadable than good, the fault is in the reading, not the rows."""

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from itertools import islice
@@ -17,6 +18,7 @@ from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, SAMPLE_ROWS, Table, Values
 
 _BLOCK = 1 << 20  # bytes read at a time; also the longest line
 _MAX_QUOTED_LINES = 200
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _MARKS = {  # UTF-32 comes first, because its mark starts like UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,7 +35,7 @@ def text_table(stream: IO[bytes], stack: ExitStack) -> Table:
     # A byte that the encoding lacks spoils its own field only, and distinct ids stay distinct.
     text = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="backslashreplace"))
     start = text.readlines(_BLOCK)
-    if "".join(start[:5]).count("\0") > 4:
+    if len(_CONTROL.findall(opening := "".join(start)[:4000])) > max(4, len(opening) / 50):
         raise InputError("the file is not text, Parquet or xlsx: save it as CSV")
     dialect, header, skip = find_layout(start)
     width = len(header)
@@ -127,7 +129,7 @@ def _records(lines: list[str], rest: IO[str], dialect: Dialect, width: int) -> l
                     whole = next(reader)
                 except csv.Error:
                     whole = []
-                if len(whole) == width and max(map(_line_breaks, whole)) < _MAX_QUOTED_LINES:
+                if len(whole) == width and reader.line_num < _MAX_QUOTED_LINES:
                     row, used = whole, reader.line_num
         rows.append(row)
         at += used
@@ -136,10 +138,6 @@ def _records(lines: list[str], rest: IO[str], dialect: Dialect, width: int) -> l
 
 def _is_open(row: list[str]) -> bool:
     return bool(row) and row[-1].endswith("\n")
-
-
-def _line_breaks(field: str) -> int:
-    return field.count("\n")
 
 
 def _fitted(

@@ -8,8 +8,8 @@ import pandas as pd
 
 from uavgym._errors import InputError
 from uavgym.traces.numbers import decimal_mark, is_missing, read_numbers, tidy
-from uavgym.traces.options import Options, quote
-from uavgym.traces.stamps import FIRST_YEAR, LAST_YEAR, SECOND, Stamps, read_stamps
+from uavgym.traces.options import Options, flag, quote
+from uavgym.traces.stamps import DAY, FIRST_YEAR, LAST_YEAR, SECOND, Stamps, read_stamps
 from uavgym.traces.table import Values, as_text
 from uavgym.traces.trace import Floats
 
@@ -88,6 +88,16 @@ class TimeReader:
         if (times > _EPOCH_SPAN[0] * SECOND).mean() > 0.5:
             times[times == 0] = np.nan  # the start of 1970 stands for "unknown"
         return times
+
+    def check_time_of_day(self, times: Floats, label: str) -> None:
+        """Refuse whole days, which would put all of a day's users in its first slot."""
+        options = self._options
+        if options.slot_seconds < 86_400 and options.time_unit is None and not (times % DAY).any():
+            raise InputError(
+                f"{label} holds dates with no time of day: pass "
+                f"{flag('date_column', 'time_column')}, or {flag('slot_seconds')} of 86400 "
+                "for one slot a day"
+            )
 
     def _from_text(self, texts: list[str]) -> Stamps:
         stamps = read_stamps(texts, self._clocks)

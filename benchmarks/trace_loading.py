@@ -1,0 +1,101 @@
+"""Time and peak memory of `load_trace` on large generated files (Linux and macOS).
+
+    python benchmarks/trace_loading.py [--rows 5000000] [--kinds narrow wide slashed]
+
+Each kind is loaded at a fifth of the rows and at all of them, so linear cost is a ratio of 5.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from uavgym.traces import load_trace
+
+KINDS = {  # header, row
+    "narrow": ("time,lat,lon", "{day:%Y-%m-%d} {{iso}},{{lat:.6f}},{{lon:.6f}}"),
+    "wide": (
+        "ride_id,started_at,ended_at,duration,start_station_id,start_station_name,start_lat,"
+        "start_lng,end_station_id,end_station_name,end_lat,end_lng,fare,tip,payment,rider",
+        "{{n:016X}},{day:%Y-%m-%d} {{iso}}.892000+01:00,{day:%Y-%m-%d} {{iso}}.943000+01:00,531,"
+        '407,"Harbour Street, north side",{{lat:.14f}},{{lon:.14f}},413,Museum Square,'
+        "59.929045,10.716926,12.45,2.00,Credit Card,member",
+    ),
+    "slashed": (
+        "Date/Time,Lat,Lon,Base",
+        "{day:%m/%d/%Y} {{am_pm}},{{lat:.4f}},{{lon:.4f}},B02512",
+    ),
+}
+ROWS_A_DAY = 10_000
+
+
+def write(path: Path, kind: str, rows: int) -> None:
+    """Unsorted times, and nearly every row inside the cell, which is the costly case."""
+    header, row = KINDS[kind]
+    rng = np.random.default_rng(0)
+    start = datetime(2024, 1, 13)
+    seconds = [start + timedelta(seconds=second) for second in range(86_400)]
+    clocks = [(f"{second:%H:%M:%S}", f"{second:%I:%M:%S %p}") for second in seconds]
+    with path.open("w", encoding="utf-8") as file:
+        print(header, file=file)
+        for first in range(0, rows, ROWS_A_DAY):
+            line = row.format(day=start + timedelta(days=first // ROWS_A_DAY)) + "\n"
+            count = min(ROWS_A_DAY, rows - first)
+            points = rng.normal((59.912, 10.750), (0.003, 0.006), (count, 2)).tolist()
+            times = [clocks[second] for second in rng.integers(86_400, size=count)]
+            file.writelines(
+                line.format(n=n, iso=iso, am_pm=am_pm, lat=lat, lon=lon)
+                for n, ((iso, am_pm), (lat, lon)) in enumerate(
+                    zip(times, points, strict=True), first
+                )
+            )
+
+
+def measure(path: Path) -> tuple[float, float, int]:
+    """Seconds, peak megabytes of this process, and rows read. The centre is left to be found."""
+    import uavgym.traces.slots  # noqa: F401  (importing pandas is not a cost per row)
+
+    start = time.perf_counter()
+    trace = load_trace(path, progress=True)
+    seconds = time.perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return (
+        seconds,
+        peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
+        trace.report["rows_read"],
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=5_000_000)
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
+    arguments = parser.parse_args()
+    print("| Kind | Rows | File (MB) | Time (s) | Peak memory (MB) | Time / time of a fifth |")
+    print("|---|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "trace.csv"
+        for kind in arguments.kinds:
+            results = []
+            for rows in (arguments.rows // 5, arguments.rows):
+                write(path, kind, rows)
+                # A new process each time, because peak memory never goes down.
+                with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                    results.append(pool.submit(measure, path).result())
+            seconds, peak, read = results[1]
+            print(
+                f"| {kind} | {read:,} | {path.stat().st_size / 1e6:,.0f} | {seconds:.1f} "
+                f"| {peak:,.0f} | {seconds / results[0][0]:.1f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
