@@ -1,0 +1,1 @@
+"""Batched NumPy physics. Knows nothing of Gymnasium."""

@@ -1,0 +1,112 @@
+"""A simulated crowd: users who arrive, move about and leave."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uavgym._errors import integer, number
+from uavgym.scenario import Scenario
+from uavgym.scenario.geometry import Array
+from uavgym.world.users import Users, poisson_owners, uniform_coordinates
+
+
+@dataclass(frozen=True)
+class Mobility:
+    """How a simulated crowd behaves."""
+
+    hotspots: int = 1  # 0 spreads users uniformly
+    hotspot_spread: float = 0.2  # standard deviation about a hotspot, in half-widths
+    hotspot_speed: float = 5.0  # mean, m/s
+    user_speed: float = 1.0  # mean, m/s
+    mean_stay: float = 120.0  # s; 0 redraws the users every slot
+    heading_seconds: float = 120.0  # time constant of every velocity
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            hotspots=integer("hotspots", self.hotspots, 0, 64),
+            hotspot_spread=number("hotspot_spread", self.hotspot_spread, 0, 10, "half-widths"),
+            hotspot_speed=number("hotspot_speed", self.hotspot_speed, 0, 1000, "m/s"),
+            user_speed=number("user_speed", self.user_speed, 0, 1000, "m/s"),
+            mean_stay=number("mean_stay", self.mean_stay, 0, 1e12, "s"),
+            heading_seconds=number(
+                "heading_seconds", self.heading_seconds, 0, 1e12, "s", above=True
+            ),
+        )
+
+
+class Crowd:
+    """Poisson arrivals, exponential stays and Gauss-Markov motion, begun in the steady state.
+
+    Users and hotspots move on an endless plane that is folded into the cell, which is the same as
+    bouncing off its walls. Each user is held relative to its hotspot. A state is (4, n): x, y,
+    then the velocity.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        mobility: Mobility,
+        slot_seconds: float,
+        rows: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.scenario, self.mobility, self.slot_seconds = scenario, mobility, slot_seconds
+        self.rows, self.rng = rows, rng
+        self._groups = max(mobility.hotspots, 1)  # a row
+        self._stays = math.exp(-slot_seconds / mobility.mean_stay) if mobility.mean_stay else 0.0
+        self._hotspots = np.zeros((4, rows * self._groups))
+        self._state = np.zeros((4, 0))
+        self._group = np.zeros(0, dtype=np.intp)  # each user's column of `_hotspots`
+        self.restart(np.arange(rows))
+
+    def users(self) -> Users:
+        plane = self._state[:2]
+        if self.mobility.hotspots:
+            plane = plane + self._hotspots[:2].take(self._group, axis=1)
+        width = 2 * self.scenario.half_width
+        turns = (plane + width / 2) / (2 * width)
+        folded = np.abs(turns - np.rint(turns)) * (2 * width) - width / 2
+        return Users(folded, self._group // self._groups, self.rows)
+
+    def restart(self, rows: Array) -> None:
+        groups = (rows[:, None] * self._groups + np.arange(self._groups)).ravel()
+        if self.mobility.hotspots:
+            self._hotspots[:2, groups] = uniform_coordinates(self.rng, len(groups), self.scenario)
+            self._hotspots[2:, groups] = self._velocities(len(groups), self.mobility.hotspot_speed)
+        load = self.scenario.mean_users / self._groups
+        arrivals = groups[poisson_owners(self.rng, len(groups), load)]
+        self._turn_over(~np.isin(self._group, groups), arrivals)
+
+    def advance(self) -> None:
+        if self.mobility.hotspots:
+            self._move(self._hotspots, self.mobility.hotspot_speed)
+        self._move(self._state, self.mobility.user_speed)
+        load = self.scenario.mean_users / self._groups * (1 - self._stays)
+        arrivals = poisson_owners(self.rng, self.rows * self._groups, load)
+        self._turn_over(self.rng.random(len(self._group)) < self._stays, arrivals)
+
+    def _turn_over(self, staying: Array, arrivals: Array) -> None:
+        n = len(arrivals)
+        if self.mobility.hotspots:
+            spread = self.mobility.hotspot_spread * self.scenario.half_width
+            places = self.rng.normal(scale=spread, size=(2, n))
+        else:
+            places = uniform_coordinates(self.rng, n, self.scenario)
+        new = np.concatenate([places, self._velocities(n, self.mobility.user_speed)])
+        kept = np.flatnonzero(staying)
+        self._state = np.concatenate([self._state.take(kept, axis=1), new], axis=1)
+        self._group = np.concatenate([self._group.take(kept), arrivals])
+
+    def _velocities(self, n: int, mean_speed: float) -> Array:
+        # A 2D Gaussian velocity with deviation σ on each axis has mean speed σ sqrt(π / 2).
+        normal = self.rng.standard_normal((2, n), dtype=np.float32)
+        return normal * (mean_speed * math.sqrt(2 / math.pi))
+
+    def _move(self, state: Array, mean_speed: float) -> None:
+        if mean_speed == 0:
+            return
+        memory = math.exp(-self.slot_seconds / self.mobility.heading_seconds)
+        state[:2] += state[2:] * self.slot_seconds
+        state[2:] *= memory
+        state[2:] += self._velocities(state.shape[1], mean_speed * math.sqrt(1 - memory**2))
