@@ -1,0 +1,101 @@
+"""Global maximisation: of one function of a number, and of many functions of a position at once."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from uavgym.scenario.geometry import Array, lattice
+
+# (problem indices (n,), positions (n, points, dim)) -> values (n, points)
+Objective = Callable[[Array, Array], Array]
+
+
+def maximise_scalar(
+    function: Callable[[Array], Array], low: float, high: float, points: int, tolerance: float
+) -> float:
+    """The best of a grid, refined by zooming in. Assumes no concavity. `function` is batched."""
+    grid = np.linspace(low, high, points)
+    while True:
+        best = int(function(grid).argmax())
+        if grid[1] - grid[0] <= tolerance:
+            return float(grid[best])
+        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 7)
+
+
+def cell_grid(dim: int, half_width: float, side: int) -> Array:
+    """(side**dim, dim) positions from wall to wall."""
+    return lattice(dim, side) * (2 * half_width / (side - 1))
+
+
+def peaks(values: Array, dim: int, most: int) -> tuple[Array, Array]:
+    """(row, grid point) of up to `most` highest local maxima in each row of values on a grid."""
+    side = round(values.shape[1] ** (1 / dim))
+    grid = values.reshape(len(values), *[side] * dim)
+    highest = grid
+    for axis in range(1, dim + 1):
+        along = highest.swapaxes(axis, -1)
+        spread = along.copy()
+        np.maximum(spread[..., 1:], along[..., :-1], out=spread[..., 1:])
+        np.maximum(spread[..., :-1], along[..., 1:], out=spread[..., :-1])
+        highest = spread.swapaxes(axis, -1)
+    row, point = np.nonzero((grid >= highest).reshape(len(values), -1))
+    order = np.lexsort((-values[row, point], row))
+    row, point = row[order], point[order]
+    keep = np.arange(len(row)) - np.searchsorted(row, row) < most
+    return row[keep], point[keep]
+
+
+def climb(
+    objective: Objective, problem: Array, starts: Array, step: float, half_width: float
+) -> Array:
+    """Climb from every start within the cell, and return each problem's best summit.
+
+    `problem` says which problem each start belongs to; each from 0 up needs at least one. A move
+    is the best of a small stencil and the Newton step that the stencil implies, so it never
+    descends, crosses kinks, and converges quickly on a smooth summit.
+    """
+    dim = starts.shape[1]
+    stencil = np.array([p for p in product((1, -1, 0), repeat=dim) if any(p) and sum(p)], float)
+    position, size = starts.astype(float), np.full(len(starts), step)
+    value = objective(problem, position[:, None])[:, 0]
+    active = np.arange(len(starts))
+    for _ in range(200):
+        here, base, width, which = position[active], value[active], size[active], problem[active]
+        tried = np.clip(here[:, None] + width[:, None, None] * stencil, -half_width, half_width)
+        found = objective(which, tried)
+        newton = here + width[:, None] * _newton_step(found - base[:, None], stencil)
+        newton = np.clip(newton, -half_width, half_width)[:, None]
+        tried = np.concatenate([tried, newton], axis=1)
+        found = np.concatenate([found, objective(which, newton)], axis=1)
+
+        pick = np.arange(len(active)), found.argmax(axis=1)
+        better = found[pick] > base + 1e-14 * np.abs(base)
+        moved = np.abs(tried[pick] - here).max(axis=1) * better
+        position[active[better]], value[active[better]] = tried[pick][better], found[pick][better]
+        size[active] = np.clip(moved, width / 8, 2 * width)
+        active = active[size[active] > 1e-4 * step]
+        if not len(active):
+            break
+    order = np.lexsort((-value, problem))
+    return position[order[np.flatnonzero(np.diff(problem[order], prepend=-1))]]
+
+
+def _newton_step(rise: Array, stencil: Array) -> Array:
+    """To the top of the quadratic through the stencil, in stencil widths and at most two."""
+    n, dim = len(rise), stencil.shape[1]
+    i, j = np.triu_indices(dim)
+    terms = np.concatenate([stencil, stencil[:, i] * stencil[:, j] / (1 + (i == j))], axis=1)
+    fit = np.linalg.pinv(terms) @ rise.T
+    fit /= np.abs(fit).max(axis=0) + 1e-300
+    gradient, curvature = fit[:dim], -fit[dim:]
+    if dim == 1:
+        step = gradient / np.maximum(curvature, 1e-9)
+    else:
+        xx, xy, yy = curvature
+        # Where the surface is not a cap, bend it into one; the step then follows the slope.
+        shift = np.maximum(np.hypot((xx - yy) / 2, xy) - (xx + yy) / 2, 0) * 2 + 1e-9
+        xx, yy = xx + shift, yy + shift
+        gx, gy = gradient
+        step = np.stack([yy * gx - xy * gy, xx * gy - xy * gx]) / (xx * yy - xy * xy)
+    return (step / np.maximum(np.abs(step).max(axis=0) / 2, 1)).T.reshape(n, dim)
