@@ -1,0 +1,77 @@
+"""Reinforcement-learning environments for a UAV base station, with the exact optimum.
+
+Importing this package registers the env ids. Everything heavy loads on first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from uavgym._errors import InputError
+from uavgym._version import __version__
+from uavgym.envs.task import DEPLOY_1D, DEPLOY_2D, FLIGHT_2D
+from uavgym.scenario import Channel, Scenario
+from uavgym.world.deployment import EPISODE_STEPS
+from uavgym.world.users import UserSource
+
+if TYPE_CHECKING:
+    from uavgym import baselines, theory
+    from uavgym.envs.fleet import fleet_env
+    from uavgym.evaluation import Comparison, Result, compare, evaluate, load_results
+    from uavgym.traces import Trace, load_trace
+    from uavgym.training import load_agent, make_sb3_env, train
+
+__all__ = [
+    "Channel",
+    "Comparison",
+    "InputError",
+    "Result",
+    "Scenario",
+    "Trace",
+    "UserSource",
+    "__version__",
+    "baselines",
+    "compare",
+    "evaluate",
+    "fleet_env",
+    "load_agent",
+    "load_results",
+    "load_trace",
+    "make_sb3_env",
+    "theory",
+    "train",
+]
+
+_HOMES = {
+    "envs.fleet": ("fleet_env",),
+    "evaluation": ("Comparison", "Result", "compare", "evaluate", "load_results"),
+    "traces": ("Trace", "load_trace"),
+    "training": ("load_agent", "make_sb3_env", "train"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("baselines", "theory"):
+        return importlib.import_module(f"uavgym.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"uavgym.{home}"), name)
+    raise AttributeError(f"module 'uavgym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+for _id, _single, _vector in [
+    (DEPLOY_1D, "deploy:Deploy1DEnv", "deploy_1d"),
+    (DEPLOY_2D, "deploy:Deploy2DEnv", "deploy_2d"),
+    (FLIGHT_2D, "flight:FlightEnv", "flight_2d"),
+]:
+    gymnasium.register(
+        _id,
+        entry_point=f"uavgym.envs.{_single}",
+        vector_entry_point=f"uavgym.envs.vector:{_vector}",
+        max_episode_steps=EPISODE_STEPS,
+    )

@@ -1,0 +1,1 @@
+"""Thin adapters from the simulator to Gymnasium and PettingZoo."""
