@@ -1,0 +1,108 @@
+"""What scoring returns, and its file."""
+
+import math
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from uavgym._errors import InputError
+from uavgym._files import read_json
+from uavgym.evaluation.tables import Table, figure
+
+RESULTS_FILE = "results.json"
+REFERENCE = "majority-vote"
+
+
+@dataclass(frozen=True)
+class Result:
+    """One policy's value.
+
+    `ci95` is the half-width of a 95% interval on `mean`. `exact` has no sampling noise. `score` is
+    0 for never moving and 1 for the best that counts allow. In a comparison, `difference` is from
+    its reference policy on the same users. On a fleet, `mean` is over all cells that have users,
+    and `middle_mean` is the middle cell's.
+    """
+
+    policy: str
+    mean: float
+    ci95: float
+    exact: float | None = None
+    score: float | None = None
+    difference: float | None = None
+    difference_ci95: float | None = None
+    verdict: str | None = None  # "better", "worse" or "tie"
+    middle_mean: float | None = None
+    middle_ci95: float | None = None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Policies scored on the same users. Index it by a policy's name."""
+
+    env: str
+    scenario: dict[str, Any]
+    seed: int
+    steps: int  # the rewards behind each mean
+    reference: str
+    results: list[Result]
+
+    def __getitem__(self, policy: str) -> Result:
+        return {result.policy: result for result in self.results}[policy]
+
+    def __str__(self) -> str:
+        return self.to_markdown()
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def to_csv(self) -> str:
+        return table_of(self).to_csv()
+
+    def to_markdown(self) -> str:
+        return table_of(self).to_markdown()
+
+    def to_latex(self) -> str:
+        return table_of(self).to_latex()
+
+
+def unit_of(objective: str) -> str:
+    return "throughput (bit/s/Hz)" if objective == "throughput" else "success probability"
+
+
+def table_of(comparison: Comparison) -> Table:
+    results = comparison.results
+    # Four decimals, and more for values so small that four would show nothing.
+    largest = max(abs(result.mean) for result in results) or 1
+    form = f".{min(12, max(4, 2 - math.floor(math.log10(largest))))}f"
+    columns = {
+        "policy": [r.policy for r in results],
+        "whole fleet" if "cells" in comparison.scenario else "mean": [
+            figure(r.mean, r.ci95, form) for r in results
+        ],
+        "middle cell": [figure(r.middle_mean, r.middle_ci95, form) for r in results],
+        "exact": [figure(r.exact, None, form) for r in results],
+        "score": [figure(r.score) for r in results],
+        f"vs {comparison.reference}": [
+            figure(r.difference, r.difference_ci95, "+" + form) for r in results
+        ],
+        "verdict": [r.verdict or "-" for r in results],
+    }
+    used = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
+    rows = [dict(zip(used, cells, strict=True)) for cells in zip(*used.values(), strict=True)]
+    return Table(rows, [asdict(result) for result in results])
+
+
+def from_dict(document: dict[str, Any]) -> Comparison:
+    """The inverse of `Comparison.to_dict`."""
+    fields = {key: document[key] for key in ("env", "scenario", "seed", "steps", "reference")}
+    return Comparison(**fields, results=[Result(**row) for row in document["results"]])
+
+
+def load_results(path: str | os.PathLike[str]) -> Comparison:
+    """Open what `uavgym benchmark` saved: its folder, or the results.json in it."""
+    file = Path(path, RESULTS_FILE) if Path(path).is_dir() else Path(path)
+    try:
+        return from_dict(read_json(file))
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{file} is damaged or holds no benchmark result: {error!r}") from None

@@ -1,0 +1,133 @@
+"""The recipe's networks. Saved agents name these classes, so they must stay where they are."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from torch import Tensor, nn
+
+from uavgym.envs.task import Task
+
+
+class ScaledCounts(BaseFeaturesExtractor):
+    """Inputs near unit size at any load.
+
+    An observation is `sectors` counts, then `plain` numbers that need no scaling, then any other
+    counts. `load` is the mean number of users.
+    """
+
+    def __init__(self, space: spaces.Box, sectors: int, plain: int, load: float) -> None:
+        super().__init__(space, space.shape[0] + sectors + 1)
+        self.sectors, self.plain, self.load = sectors, plain, max(load, 1.0)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        counts = observations[:, : self.sectors]
+        total = counts.sum(dim=1, keepdim=True)
+        excess = (counts * self.sectors - total) / total.clamp(min=1)  # above an even share
+        split = self.sectors + self.plain
+        return torch.cat(
+            [
+                excess,
+                excess * (total / self.sectors).sqrt(),  # the same in standard deviations
+                torch.log((total + 1) / (self.load + 1)),
+                2 * observations[:, self.sectors : split],
+                torch.log1p(observations[:, split:] * (self.sectors / self.load)),
+            ],
+            dim=1,
+        )
+
+
+def _layers(inputs: int, width: int) -> list[nn.Module]:
+    return [nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()]
+
+
+class _SymmetricNetwork(nn.Module):
+    """Turns each observation to one standard orientation, and turns the action back."""
+
+    order: Tensor
+    sign: Tensor
+    images: Tensor
+    priority: Tensor
+
+    def __init__(
+        self, scaling: ScaledCounts, size: int, outputs: int, turns: int, widths: list[int]
+    ) -> None:
+        super().__init__()
+        self.scaling, (actor, critic) = scaling, widths
+        self.head = nn.Linear(actor, outputs)
+        self.actor = nn.Sequential(*_layers(scaling.features_dim, actor))
+        self.critic = nn.Sequential(*_layers(scaling.features_dim, critic))
+        self.latent_dim_pi, self.latent_dim_vf = outputs, critic
+        # Buffers, so that the symmetries are saved with the weights.
+        self.register_buffer("order", torch.arange(size).repeat(turns, 1))
+        self.register_buffer("sign", torch.ones(turns, size))
+        self.register_buffer("images", torch.eye(outputs).repeat(turns, 1, 1))
+        self.register_buffer("priority", torch.zeros(scaling.sectors + scaling.plain, turns))
+
+    def _standardise(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        sectors, plain = self.scaling.sectors, self.scaling.plain
+        counts = observations[:, :sectors]
+        ranks = (counts[:, :, None] > counts[:, None, :]).sum(dim=2, dtype=observations.dtype)
+        keys = torch.cat([ranks, observations[:, sectors : sectors + plain]], dim=1)
+        turn = (keys @ self.priority).argmax(dim=1)
+        order, sign = self.order.index_select(0, turn), self.sign.index_select(0, turn)
+        return self.scaling(observations.gather(1, order) * sign), turn
+
+    def _act(self, features: Tensor, turn: Tensor) -> Tensor:
+        standard = self.head(self.actor(features))
+        return (standard[:, :, None] * self.images.index_select(0, turn)).sum(dim=1)
+
+    def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        features, turn = self._standardise(observations)
+        return self._act(features, turn), self.critic(features)
+
+    def forward_actor(self, observations: Tensor) -> Tensor:
+        return self._act(*self._standardise(observations))
+
+    def forward_critic(self, observations: Tensor) -> Tensor:
+        return self.critic(self._standardise(observations)[0])
+
+
+class SymmetricPolicy(ActorCriticPolicy):
+    """An actor-critic that learns once for all `turns` rotations and reflections of the cell."""
+
+    mlp_extractor: Any
+
+    def __init__(
+        self, *args: Any, scaling: dict[str, Any], turns: int, widths: list[int], **kwargs: Any
+    ) -> None:
+        self._own = {"scaling": scaling, "turns": turns, "widths": widths}
+        super().__init__(*args, **kwargs)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | self._own
+
+    def _build_mlp_extractor(self) -> None:
+        space: Any = self.observation_space
+        outputs = int(sum(getattr(self.action_space, "nvec", self.action_space.shape)))
+        scaling = ScaledCounts(space, **self._own["scaling"])
+        self.mlp_extractor = _SymmetricNetwork(
+            scaling, space.shape[0], outputs, self._own["turns"], self._own["widths"]
+        )
+
+    def _build(self, lr_schedule: Any) -> None:
+        super()._build(lr_schedule)
+        # The last layer has to come before the action is turned back, so it lives in the network.
+        self.action_net = nn.Identity()
+        self.init_weights(self.mlp_extractor.head, gain=0.01)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
+
+    def adopt_symmetries(self, task: Task) -> None:
+        network = self.mlp_extractor
+        if len(network.order) == 1:
+            return
+        order, sign = map(torch.as_tensor, task.observation_images())
+        network.order.copy_(order)
+        network.sign.copy_(sign)
+        network.images.copy_(torch.as_tensor(task.codec.images()))
+        # The standard orientation sorts the counts first; in flight the position breaks ties.
+        sectors, keys = task.scenario.sectors, len(network.priority)
+        weights = torch.tensor([4.0**-i for i in range(sectors)] + [0.004, 0.002, 0.0])[:keys]
+        network.priority.scatter_(0, order[:, :keys].T, (weights * sign[:, :keys]).T.float())

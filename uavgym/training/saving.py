@@ -1,0 +1,114 @@
+"""Saved agents: a folder with model.zip, agent.json and curve.csv."""
+
+import csv
+import os
+import pickle
+import platform
+import zipfile
+import zlib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.base_class import BaseAlgorithm
+
+from uavgym._errors import InputError, integer
+from uavgym._files import atomic, read_json, write_json, write_text
+from uavgym._version import __version__
+from uavgym.envs.task import Task
+from uavgym.evaluation.tables import to_csv
+from uavgym.training.recipe import build
+
+MODEL_FILE, AGENT_FILE, CURVE_FILE = "model.zip", "agent.json", "curve.csv"
+MAX_MODEL_BYTES = 200_000_000  # unpacked
+_FIELDS = {
+    "env": str, "keywords": dict, "algorithm": str, "hyperparameters": dict, "seed": int,
+    "steps": int, "planned_steps": int,
+}  # fmt: skip
+
+Curve = list[dict[str, Any]]
+
+
+def save_agent(folder: Path, model: BaseAlgorithm, record: dict[str, Any], curve: Curve) -> None:
+    """agent.json goes last, so a folder that has it has the rest."""
+    with atomic(folder / MODEL_FILE) as scratch:
+        model.save(scratch, exclude=["_last_obs", "_last_original_obs", "_last_episode_starts"])
+    write_text(folder / CURVE_FILE, to_csv(curve))
+    libraries = {
+        name: version(name) for name in ("gymnasium", "numpy", "stable-baselines3", "torch")
+    }
+    versions = {"uavgym": __version__, "python": platform.python_version(), **libraries}
+    write_json(folder / AGENT_FILE, record | {"steps": model.num_timesteps, "versions": versions})
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """What agent.json says."""
+    if not folder.is_dir():
+        raise InputError(f"agent folder {folder} does not exist, or is not a folder")
+    record = read_json(folder / AGENT_FILE)
+    for name, kind in _FIELDS.items():
+        if not isinstance(record.get(name), kind):
+            raise InputError(f"{folder / AGENT_FILE} is damaged: {name!r} is missing or malformed")
+    return record
+
+
+def read_curve(folder: Path) -> Curve:
+    """The learning curve; empty if the folder has none."""
+    path = folder / CURVE_FILE
+    if not path.is_file():
+        return []
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            rows = list(csv.DictReader(file))
+        numbers = ("seconds", "reward", "greedy_reward")
+        return [
+            {"steps": int(row["steps"])} | {k: float(row[k]) if row[k] else None for k in numbers}
+            for row in rows
+        ]
+    except (KeyError, TypeError, ValueError, csv.Error) as error:
+        raise InputError(f"{path} is damaged ({error!r}): restore or delete it") from None
+
+
+def stored_keywords(record: dict[str, Any]) -> dict[str, Any]:
+    """The agent's env keywords, less the objects that JSON could only describe."""
+    keywords = {k: v for k, v in record["keywords"].items() if not isinstance(v, dict)}
+    return keywords | ({"max_speed": np.inf} if keywords.get("max_speed") == "inf" else {})
+
+
+def load_agent(path: str | os.PathLike[str]) -> Any:
+    """Rebuild a saved agent from its JSON and read its weights. Nothing is unpickled."""
+    folder = Path(path)
+    record = read_record(folder)
+    try:
+        task = Task.make(record["env"], stored_keywords(record))
+        model = build(record["algorithm"], record["hyperparameters"], None, None)
+        model.observation_space, model.n_envs = task.observation_space(), 1
+        model.action_space = task.codec.space()
+        model._setup_model()
+        model.num_timesteps = integer("steps", record["steps"], 0, 2**62)
+    except (AssertionError, KeyError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / AGENT_FILE} is damaged: {error}") from None
+    load_weights(folder, model)
+    return model
+
+
+def load_weights(folder: Path, model: BaseAlgorithm) -> None:
+    path = folder / MODEL_FILE
+    if not path.is_file():
+        raise InputError(f"{path} does not exist")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_MODEL_BYTES:
+                raise ValueError(f"it unpacks to more than {MAX_MODEL_BYTES:,} bytes")
+        model.set_parameters(str(path), device="cpu")
+        if not all(weights.isfinite().all() for weights in model.policy.parameters()):
+            raise ValueError("its weights are not finite")
+    except pickle.UnpicklingError:
+        raise InputError(f"{path} is damaged, or holds more than weights") from None
+    except (
+        AttributeError, EOFError, KeyError, RuntimeError, TypeError, ValueError,
+        zipfile.BadZipFile, zlib.error,
+    ) as error:  # fmt: skip
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{path} is damaged, or does not match {AGENT_FILE}: {cause}") from None
