@@ -1,0 +1,1 @@
+"""Plots and animations. They use no pyplot, so they need no display and touch no global state."""

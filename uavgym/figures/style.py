@@ -1,0 +1,52 @@
+"""One colour for each policy everywhere, and saving a figure."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from uavgym._files import atomic
+
+# Okabe and Ito's palette, which stays distinct under colour blindness, and two of Paul Tol's.
+_COLOURS = {
+    "center": "#666666",
+    "random": "#BBBBBB",
+    "majority-vote": "#0072B2",
+    "majority-vote-single": "#56B4E9",
+    "count-optimal": "#009E73",
+    "best-fixed": "#56B4E9",
+    "fitted": "#E69F00",
+    "perfect-knowledge": "#000000",
+    "ppo": "#D55E00",
+    "ppo-own": "#CC79A7",
+    "a2c": "#CC79A7",
+    "sac": "#332288",
+}
+SERIES = ("#332288", "#44AA99", "#999933", "#882255", "#88CCEE")  # for curves that are not policies
+
+
+def colour_of(policy: str) -> str:
+    return _COLOURS.get(policy, "#882255")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Sizes are in inches."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def tidy(axes: Any, xlabel: str, ylabel: str, title: str = "") -> None:
+    """Label the axes. The title may hold a user's text, so it is never read as mathtext."""
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    axes.set_title(title, loc="left", fontsize="medium", parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#E8E8E8", linewidth=0.6)
+    axes.set_axisbelow(True)
+
+
+def save_figure(figure: Figure, *paths: Path) -> None:
+    """Write one file for each path, in the format of its suffix."""
+    from matplotlib import rc_context
+
+    for path in paths:
+        with atomic(path) as scratch, rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3
+            figure.savefig(scratch, dpi=150)
