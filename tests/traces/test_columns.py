@@ -11,7 +11,7 @@ PUBLISHERS = {
     "citi bike": "tripduration=n,starttime=S,stoptime=E,start station id=n,"
     "start station latitude=LAT,start station longitude=LON,end station latitude=lat,"
     "end station longitude=lon,birth year=n",
-    "divvy": "ride_id=n,ended_at=E,started_at=S,end_lat=lat,end_lng=lon,start_lat=LAT,start_lng=LON",
+    "divvy": "id=n,ended_at=E,started_at=S,end_lat=lat,end_lng=lon,start_lat=LAT,start_lng=LON",
     "yellow cab": "tpep_pickup_datetime=S,tpep_dropoff_datetime=E,trip_time_in_secs=n,"
     "pickup_longitude=LON,pickup_latitude=LAT,dropoff_longitude=lon,dropoff_latitude=lat",
     "2009 cab": "Trip_Pickup_DateTime=S,Trip_Dropoff_DateTime=E,Start_Lon=LON,Start_Lat=LAT,"

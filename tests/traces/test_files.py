@@ -45,6 +45,8 @@ SAVED = {
     "no last line end": str.rstrip,
     "sep line": lambda s: "sep=;\n" + s.replace(",", ";"),
     "title": lambda s: "Trips by latitude, longitude and time\nExported,2024-05-01,\n\n" + s,
+    "title with numbers": lambda s: "Bounds,40.1,-74.2,41.0,-73.1\n" + s,
+    "long preamble": lambda s: "# note 1\n" * 400 + s,
     "units row": lambda s: s.replace("\n", "\nUTC,deg,deg\n", 1),
     "comment header": lambda s: "# " + s.replace(",", " "),
     "empty rows": lambda s: s.replace("\n", "\n\n,,\n"),

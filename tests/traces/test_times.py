@@ -131,6 +131,9 @@ def test_times_that_lost_their_meaning_are_refused(trips, refusal):
     assert "two-digit year" in refusal(written(trips, "%y-%m-%d %H:%M"))
     assert "rounded" in refusal(trips.assign(time=epoch(trips).map("{:.5E}".format)))
     assert "--time-column" in refusal(written(trips, "%M:%S.0"))
+    assert "YYYYMMDDhh" in refusal(written(trips, "%Y%m%d%H"))
+    halves = trips["time"].dt.strftime("%p")
+    assert "AM and PM" in refusal(written(trips, "%m/%d/%Y %I:%M").assign(half=halves))
 
 
 def test_plain_numbers_need_a_unit(trips, refusal, reads_as_clean):

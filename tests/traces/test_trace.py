@@ -57,6 +57,11 @@ def test_row_order_does_not_matter(trips):
     assert first.report == second.report
 
 
+def test_a_large_trace_is_sorted_by_slot_and_position():
+    rows = np.random.default_rng(0).integers(0, 30, (9000, 3)).tolist()
+    assert metres(rows, slot_seconds=1).positions.tolist() == [row[1:] for row in sorted(rows)]
+
+
 def test_seventy_percent_of_the_slots_train():
     assert metres([(600 * n, 0, 0) for n in range(90)]).train_slots == 63  # 90 * 0.7 < 63
 

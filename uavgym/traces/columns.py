@@ -1,5 +1,7 @@
 """Choosing the columns that hold the time and the position."""
 
+import re
+
 import numpy as np
 
 from uavgym._errors import InputError
@@ -169,6 +171,16 @@ def _add_time(table: Table, options: Options, chosen: dict[str, int]) -> None:
         chosen["time"] = _guess_time(table, options, kinds, "date" in chosen)
     time = chosen["time"]
     kind, label = time_kind(table.sample[time]), quote(table.label(time))
+    for column in free:
+        if {tidy(text).upper() for text in table.sample[column]} - {""} == {"AM", "PM"} and all(
+            re.search(r"(?<![\d:])(0?[1-9]|1[0-2]):\d\d(:\d\d)?$", text)
+            for text in table.sample[time]
+            if text
+        ):
+            raise InputError(
+                f"AM and PM are in {quote(table.label(column))}, apart from the times in {label}: "
+                "join the two columns, or write the times on the 24-hour clock"
+            )
     if "date" in chosen:
         return
     if kind == "clock":

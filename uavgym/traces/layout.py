@@ -43,7 +43,9 @@ _SPACED = [Dialect(" ", runs=True), Dialect(" "), Dialect(" ", runs=True, whole_
 
 def find_layout(lines: list[str]) -> tuple[Dialect, list[str], int]:
     """The dialect, the header (blank if there is none), and how many lines precede the data."""
-    numbered = [(n, line) for n, line in enumerate(lines) if line.strip(' \t\n,;"')][:_LINES]
+    numbered = [(n, line) for n, line in enumerate(lines) if line.strip(' \t\n,;"')]
+    comments = next((k for k, (_, line) in enumerate(numbered) if line[0] not in "#%"), 0)
+    numbered = numbered[max(0, comments - 10) :][:_LINES]  # the header may be among the last
     if not numbered:
         raise InputError("the file is empty")
     first = numbered[0][1].strip()
@@ -61,6 +63,7 @@ def find_layout(lines: list[str]) -> tuple[Dialect, list[str], int]:
     def values(dialect: Dialect) -> tuple[int, int]:
         # The right separator leaves whole numbers and dates; a decimal comma leaves scraps.
         split = rows(dialect)
+        split = [row for row in split if _count_values(row)] or split
         return _usual(map(_count_values, split)), _usual(map(len, split))
 
     def fit(dialect: Dialect) -> int:
@@ -83,12 +86,14 @@ def find_header(rows: list[list[str]]) -> tuple[list[str], int]:
     counts = [_count_values(row) for row in rows]
     # Titles hold a date or a total at most, and data holds a time and two coordinates.
     data = next((n for n, count in enumerate(counts) if count >= 3), len(rows))
+    named = [n for n, row in enumerate(rows[: data + 10]) if counts[n] < 3 and _names_axes(row)]
+    if named and named[0] > data:  # a title with more numbers than that
+        data = named[0] + 1
     width = _usual(map(len, rows[data:] or rows))
 
     def merit(n: int) -> tuple[bool, bool, int, int]:
         names = [name for name in rows[n] if tidy(name)]
-        known = len({position_role(name) for name in names} - {None}) >= 2
-        return known, len(rows[n]) == width, len(names) - 2 * counts[n], n
+        return n in named, len(rows[n]) == width, len(names) - 2 * counts[n], n
 
     best = max(range(data), key=merit, default=None)
     if best is not None:
@@ -98,6 +103,10 @@ def find_header(rows: list[list[str]]) -> tuple[list[str], int]:
     while data and counts[data - 1] and len(rows[data - 1]) == width:
         data -= 1
     return [""] * width, data
+
+
+def _names_axes(row: list[str]) -> bool:
+    return len(set(map(position_role, row)) - {None}) >= 2
 
 
 def _count_values(row: list[str]) -> int:

@@ -100,8 +100,8 @@ class _Reader:
         reasons = np.zeros(len(points), dtype=np.uint8)
         if "id" in chunk:
             codes, names = pd.factorize(np.array(as_text(chunk["id"]), dtype=object))
-            names = np.array([tidy(name) for name in names], dtype=object)
-            reasons[(names == "")[codes]] = _REASONS.index(NO_ID)
+            names = np.array([tidy(name).encode(errors="replace") for name in names], dtype=object)
+            reasons[(names == b"")[codes]] = _REASONS.index(NO_ID)
             self.ids.append(pd.util.hash_array(names, categorize=False)[codes])
         limits = (90, 180) if self.degrees else MAX_METRES
         reasons[(np.abs(points) > limits).any(axis=1)] = _REASONS.index(OFF_THE_MAP)

@@ -2,6 +2,7 @@
 
 import logging
 from datetime import datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from uavgym.traces.trace import MAP_REACH, Floats, Ints, Trace, training_count
 
 MIN_SLOTS = 4  # two to train and two to score, the fewest that have a spread
 _MAP_BINS = 120
+_SORT_ROWS = 2000
 _INHABITED = (-60, 80)  # latitudes
 
 logger = logging.getLogger("uavgym")
@@ -22,14 +24,12 @@ logger = logging.getLogger("uavgym")
 def build_trace(rows: Rows, options: Options) -> Trace:
     half_width = options.half_width
     slots = rows.times.astype(np.int64) // round(options.slot_seconds * SECOND)
-    center = options.center or _choose_center(rows, slots, half_width)
-    if rows.degrees and not (abs(center[0]) <= 90 and abs(center[1]) <= 180):
-        hint = (
-            "look swapped" if abs(center[0]) <= 180 and abs(center[1]) <= 90 else "are not degrees"
-        )
-        raise InputError(f"the numbers in {flag('center')} {_pair(center)} {hint}: pass LAT,LON")
-
-    kept, positions = within(rows.points, center, rows.degrees, MAP_REACH * half_width)
+    if options.center is None:
+        center, kept, positions = _choose_center(rows, slots, half_width)
+    else:
+        center = options.center
+        _check_center(center, rows.degrees)
+        kept, positions = within(rows.points, center, rows.degrees, MAP_REACH * half_width)
     surroundings = histogram(positions, MAP_REACH * half_width, _MAP_BINS)
     inside = (np.abs(positions) <= half_width).all(axis=1)
     kept, positions = kept[inside], positions[inside]
@@ -55,7 +55,7 @@ def build_trace(rows: Rows, options: Options) -> Trace:
             f"pass {flag('center')} for another"
         )
     trace = Trace(
-        positions=positions[np.lexsort((positions[:, 1], positions[:, 0], slots[kept]))],
+        positions=_sorted(positions, slots[kept]),
         sizes=sizes,
         slot_numbers=slot_numbers,
         half_width=half_width,
@@ -88,8 +88,20 @@ def build_trace(rows: Rows, options: Options) -> Trace:
     return trace
 
 
-def _choose_center(rows: Rows, slots: Ints, half_width: float) -> tuple[float, float]:
-    """The busiest cell, judged only on rows from before that cell's own scoring slots."""
+def _check_center(center: tuple[float, float], degrees: bool) -> None:
+    first, second = abs(center[0]), abs(center[1])
+    if degrees and (first > 90 or second > 180):
+        hint = "look swapped" if first <= 180 and second <= 90 else "are not degrees"
+        raise InputError(f"the numbers in {flag('center')} {_pair(center)} {hint}: pass LAT,LON")
+
+
+def _choose_center(
+    rows: Rows, slots: Ints, half_width: float
+) -> tuple[tuple[float, float], Ints, Floats]:
+    """The busiest cell's centre, the rows on its map, and their positions.
+
+    The choice sees only rows from before that cell's own scoring slots.
+    """
     latitude, longitude = np.median(rows.points, axis=0)
     low, high = _INHABITED
     if rows.degrees and not low <= latitude <= high and low <= longitude <= high:
@@ -103,10 +115,22 @@ def _choose_center(rows: Rows, slots: Ints, half_width: float) -> tuple[float, f
     last = numbers[(len(numbers) - 1) // 2]
     while True:
         center = busiest_center(rows.points[slots <= last], rows.degrees, half_width)
-        own = np.unique(slots[within(rows.points, center, rows.degrees, half_width)[0]])
+        near, positions = within(rows.points, center, rows.degrees, MAP_REACH * half_width)
+        own = np.unique(slots[near[(np.abs(positions) <= half_width).all(axis=1)]])
         if len(own) < MIN_SLOTS or last < own[training_count(len(own))]:
-            return center
+            return center, near, positions
         last = own[(len(own) - 1) // 2]
+
+
+def _sorted(positions: Floats, slots: Ints) -> Floats:
+    """By slot, then x, then y. Sorting a few slots at a time stays in the processor's cache."""
+    order = np.argsort(slots, kind="stable")
+    positions, slots = positions[order], slots[order]
+    cuts = np.unique([*np.searchsorted(slots, slots[::_SORT_ROWS]), len(slots)])
+    for start, stop in pairwise(cuts):
+        part = positions[start:stop]
+        part[:] = part[np.lexsort((part[:, 1], part[:, 0], slots[start:stop]))]
+    return positions
 
 
 def _first_sightings(slots: Ints, ids: np.ndarray, times: Floats, positions: Floats) -> Ints:

@@ -10,11 +10,20 @@ from itertools import islice
 from operator import itemgetter
 from typing import IO
 
+import numpy as np
 from charset_normalizer import from_bytes
 
 from uavgym._errors import InputError
 from uavgym.traces.layout import Dialect, find_layout
-from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, SAMPLE_ROWS, Table, Values, check_size
+from uavgym.traces.table import (
+    EMPTY_ROW,
+    MISSHAPEN,
+    SAMPLE_ROWS,
+    Table,
+    Values,
+    as_text,
+    check_size,
+)
 
 _BLOCK = 1 << 20  # bytes read at a time; also the longest line
 _MAX_QUOTED_LINES = 200
@@ -40,31 +49,29 @@ def text_table(stream: IO[bytes], stack: ExitStack) -> Table:
     dialect, header, skip = find_layout(start)
     width = len(header)
 
-    def blocks() -> Iterator[list[list[str]]]:
+    def chunks(columns: list[int]) -> Iterator[list[Values]]:
         text.seek(0)
         table.skipped.clear()
         for _ in range(skip):
             text.readline()
         while block := text.readlines(_BLOCK):
+            if chunk := _regular_columns(block, dialect, width, columns):
+                yield chunk
+                continue
             rows = _records(block, text, dialect, width)
-            if set(map(len, rows)) != {width}:
-                rows = list(_fitted(rows, width, dialect, block[-1].endswith("\n"), table))
-            yield rows
-
-    def chunks(columns: list[int]) -> Iterator[list[Values]]:
-        for rows in blocks():
+            rows = list(_fitted(rows, width, dialect, block[-1].endswith("\n"), table))
             yield [list(map(itemgetter(column), rows)) for column in columns]
 
     facts = {"file_type": "text", "separator": dialect.separator, "encoding": encoding}
     table = Table(header, [], chunks, lines - skip, facts)
-    first = next(blocks(), [])
-    if table.skipped[MISSHAPEN] > len(first):
+    first = [as_text(values) for values in next(chunks(list(range(width))), [])]
+    count = max(map(len, first), default=0)
+    if table.skipped[MISSHAPEN] > count:
         raise InputError(
             f"most rows do not have the header's {width} fields, split at {dialect.separator!r}: "
             "put quotes around names and values that contain the separator"
         )
-    first = first[:: max(1, len(first) // SAMPLE_ROWS)]
-    table.sample = [[row[column] for row in first] for column in range(width)]
+    table.sample = [values[:: count // SAMPLE_ROWS | 1] for values in first]
     return table
 
 
@@ -98,6 +105,30 @@ def _code_page(block: bytes) -> str:
     if not matches or any("cp1252" in match.could_be_from_charset for match in matches):
         return "cp1252"
     return matches[0].encoding
+
+
+def _regular_columns(
+    lines: list[str], dialect: Dialect, width: int, columns: list[int]
+) -> list[Values] | None:
+    """The quick way, for a block in which every line is one row of `width` fields.
+
+    Unlike pandas, NumPy checks each row's length while it builds strings only for some columns.
+    """
+    if dialect.separator == " " or not lines[0].strip() or _is_open(dialect.split(lines[-1])):
+        return None
+    wanted = set(columns)
+    try:
+        rows = np.loadtxt(
+            lines,
+            dtype=[(str(column), "O" if column in wanted else "U1") for column in range(width)],
+            delimiter=dialect.separator,
+            quotechar='"',
+            comments=None,
+            ndmin=1,
+        )
+    except ValueError:
+        return None
+    return [rows[str(column)].tolist() for column in columns] if len(rows) == len(lines) else None
 
 
 def _records(lines: list[str], rest: IO[str], dialect: Dialect, width: int) -> list[list[str]]:

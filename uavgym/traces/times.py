@@ -19,6 +19,7 @@ _EPOCH_UNITS = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanos
 _STRAY = 0.01  # a smaller share of rows that disagree with the rest are bad rows
 _CLOCK_OF_A_DATE = re.compile(r"[T ]\d\d?:\d\d.*")
 _DATE_OF_A_CLOCK = re.compile(r"^\d{4}-\d\d-\d\d[T ]")
+_PACKED_HOUR = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])([01]\d|2[0-3])")
 _ORDER_FLAGS = "day_first=True (--day-first) or day_first=False (--month-first)"
 
 
@@ -51,6 +52,11 @@ class TimeReader:
             raise InputError(
                 f"a spreadsheet has rounded the times to such as {quote(sample[0])}: "
                 "export them again with all their digits"
+            )
+        if options.time_unit is None and sample and all(map(_PACKED_HOUR.fullmatch, sample)):
+            raise InputError(
+                f"times such as {quote(sample[0])} look like YYYYMMDDhh, not epoch seconds: "
+                f"write them like 2024-02-01 08:00, or pass {flag('time_unit')} of 1 for seconds"
             )
 
     def add(self, times: Values, dates: Values | None = None) -> Floats:
