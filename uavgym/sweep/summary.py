@@ -1,0 +1,141 @@
+"""Jobs summarised across training seeds: the numbers behind a sweep's table and figure."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from scipy.special import ndtri, stdtrit
+
+from uavgym.evaluation import Comparison
+from uavgym.evaluation.results import REFERENCE
+from uavgym.evaluation.statistics import interquartile_mean, verdict
+from uavgym.evaluation.tables import Table, figure
+from uavgym.sweep.jobs import Job, label
+
+
+class Estimate(NamedTuple):
+    """A number, and the ends of its 95% interval where it has one."""
+
+    middle: float | None = None
+    low: float | None = None
+    high: float | None = None
+
+
+class Row(NamedTuple):
+    """One policy in one scenario."""
+
+    scenario: Job  # any job of that scenario
+    policy: str
+    seeds: int | None = None  # that finished; None for a baseline
+    planned: int | None = None
+    basis: str | None = None  # "exact" or "mean"
+    value: Estimate = Estimate()
+    score: Estimate = Estimate()
+    difference: Estimate = Estimate()
+    verdict: str | None = None
+
+    def record(self) -> dict[str, Any]:
+        job = self.scenario
+        record = {"env": job.env, **job.axes}
+        record |= {name: job.keywords[name] for name in ("objective", "mean_users")}
+        record |= {"policy": self.policy, "seeds": self.seeds, "basis": self.basis}
+        for name in ("value", "score", "difference"):
+            record |= zip((name, f"{name}_low", f"{name}_high"), getattr(self, name), strict=True)
+        return record | {"verdict": self.verdict}
+
+
+def summarise(jobs: Sequence[Job]) -> list[Row]:
+    """For each scenario, its baselines and then its algorithms."""
+    scenarios: dict[tuple[Any, ...], list[Job]] = {}
+    for job in jobs:
+        scenarios.setdefault(tuple(job.axes.values()), []).append(job)
+    rows = []
+    for group in scenarios.values():
+        # Every job of a scenario scores the same baselines on the same users, so one will do.
+        if scored := next((job for job in group if job.comparison), None):
+            assert scored.comparison is not None
+            names = [r.policy for r in scored.comparison.results if r.policy != scored.algorithm]
+            rows += [_row(scored, name, [scored.comparison], None) for name in names]
+        for algorithm in dict.fromkeys(job.algorithm for job in group):
+            runs = [job.comparison for job in group if job.algorithm == algorithm]
+            rows.append(_row(group[0], algorithm, [run for run in runs if run], len(runs)))
+    return rows
+
+
+def _row(job: Job, policy: str, runs: list[Comparison], planned: int | None) -> Row:
+    seeds = None if planned is None else len(runs)
+    if not runs:
+        return Row(job, policy, seeds, planned)
+    results = [run[policy] for run in runs]
+    exact = [result.exact for result in results if result.exact is not None]
+    level = runs[0][REFERENCE].exact
+    if level is not None and len(exact) == len(results):
+        basis, value = "exact", _estimate(exact)
+        difference = _estimate([each - level for each in exact], cautious=True)
+    else:
+        # All seeds meet the same users, so more seeds do not average the users' noise away.
+        basis = "mean"
+        value = _estimate([r.mean for r in results], fmean(r.ci95 for r in results))
+        noise = fmean(r.difference_ci95 or 0 for r in results)
+        difference = _estimate([r.difference or 0 for r in results], noise, cautious=True)
+    scores = [result.score for result in results if result.score is not None]
+    score = _estimate(scores) if len(scores) == len(results) else Estimate()
+    if policy == REFERENCE:
+        return Row(job, policy, seeds, planned, basis, value, score)
+    gap, low, high = (part or 0.0 for part in difference)
+    margin = 0.0 if difference.low is None else gap - low if gap > 0 else high - gap
+    call = verdict(gap, margin, results[0].mean)
+    return Row(job, policy, seeds, planned, basis, value, score, difference, call)
+
+
+def _estimate(values: list[float], noise: float = 0.0, *, cautious: bool = False) -> Estimate:
+    """The interquartile mean, with its bootstrap interval and `noise` added in quadrature.
+
+    A percentile bootstrap of few values is too narrow: it treats their spread as known. `cautious`
+    stretches it by the ratio of Student's interval to that of a normal bootstrap, which tends to 1.
+    """
+    middle, low, high = interquartile_mean(values)
+    if low is None or high is None:
+        return Estimate(middle, middle - noise, middle + noise) if noise else Estimate(middle)
+    n = len(values)
+    stretch = stdtrit(n - 1, 0.975) / ndtri(0.975) * math.sqrt(n / (n - 1)) if cautious else 1
+    below, above = (math.hypot(stretch * (end - middle), noise) for end in (low, high))
+    return Estimate(middle, middle - below, middle + above)
+
+
+def table_of(jobs: Sequence[Job]) -> Table:
+    rows = summarise(jobs)
+    bases = {row.basis for row in rows if row.basis}
+    columns = {
+        "scenario": [label(row.scenario.axes) or "-" for row in rows],
+        "policy": [row.policy for row in rows],
+        "seeds": [_seeds(row) for row in rows],
+        f"{min(bases)} value" if len(bases) == 1 else "value": [
+            _text(row.value, _form(row)) for row in rows
+        ],
+        "basis": [row.basis if row.basis and len(bases) > 1 else "-" for row in rows],
+        "score": [figure(row.score.middle, None, ".3f") for row in rows],
+        f"vs {REFERENCE}": [_text(row.difference, "+" + _form(row)) for row in rows],
+        "verdict": [row.verdict or "-" for row in rows],
+    }
+    used = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
+    lines = [dict(zip(used, cells, strict=True)) for cells in zip(*used.values(), strict=True)]
+    return Table(lines, [row.record() for row in rows])
+
+
+def _seeds(row: Row) -> str:
+    if row.seeds is None:
+        return "-"
+    return str(row.seeds) if row.seeds == row.planned else f"{row.seeds} of {row.planned}"
+
+
+def _form(row: Row) -> str:
+    """Four decimals, and more for values so small that four would show nothing."""
+    size = abs(row.value.middle or 1)
+    return f".{min(12, max(4, 1 - math.floor(math.log10(size))))}f"
+
+
+def _text(estimate: Estimate, form: str) -> str:
+    middle, low, high = (figure(part, None, form) for part in estimate)
+    return middle if estimate.low is None else f"{middle} [{low}, {high}]"
