@@ -58,19 +58,16 @@ def write(path: Path, kind: str, rows: int) -> None:
             )
 
 
-def measure(path: Path) -> tuple[float, float, int]:
-    """Seconds, peak megabytes of this process, and rows read. The centre is left to be found."""
+def measure(path: Path) -> tuple[float, float, float, int]:
+    """Seconds, processor seconds, peak megabytes and rows read. The centre is left to be found."""
     import uavgym.traces.slots  # noqa: F401  (importing pandas is not a cost per row)
 
-    start = time.perf_counter()
+    start, busy = time.perf_counter(), time.process_time()
     trace = load_trace(path, progress=True)
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return (
-        seconds,
-        peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
-        trace.report["rows_read"],
-    )
+    seconds, busy = time.perf_counter() - start, time.process_time() - busy
+    unit = 1 if sys.platform == "darwin" else 1024  # bytes
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    return seconds, busy, peak, trace.report["rows_read"]
 
 
 def main() -> None:
@@ -78,8 +75,8 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=5_000_000)
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
     arguments = parser.parse_args()
-    print("| Kind | Rows | File (MB) | Time (s) | Peak memory (MB) | Time / time of a fifth |")
-    print("|---|---|---|---|---|---|")
+    print("| Kind | Rows | File (MB) | Time (s) | CPU (s) | Peak (MB) | CPU / CPU of a fifth |")
+    print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "trace.csv"
         for kind in arguments.kinds:
@@ -89,10 +86,10 @@ def main() -> None:
                 # A new process each time, because peak memory never goes down.
                 with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                     results.append(pool.submit(measure, path).result())
-            seconds, peak, read = results[1]
+            seconds, busy, peak, read = results[1]
             print(
                 f"| {kind} | {read:,} | {path.stat().st_size / 1e6:,.0f} | {seconds:.1f} "
-                f"| {peak:,.0f} | {seconds / results[0][0]:.1f} |",
+                f"| {busy:.1f} | {peak:,.0f} | {busy / results[0][1]:.1f} |",
                 flush=True,
             )
 
