@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(label: str, total: float, shown: bool) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, total: float | None, shown: bool) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the amount done so far. Piped, it prints one line at the end."""
     if not shown:
         yield lambda done: None
@@ -23,3 +23,5 @@ def progress_bar(label: str, total: float, shown: bool) -> Iterator[Callable[[fl
     with progress.Progress(*columns, console=console, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
+        if total is None:
+            bar.update(task, total=1, completed=1)

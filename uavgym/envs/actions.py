@@ -112,7 +112,7 @@ class Discrete:
         if direction not in range(len(self._directions)) or step not in range(BETA_STEPS + 1):
             return _decode_by_batch(self, action)
         index = (int(direction) - 1) * BETA_STEPS + int(step) if direction and step else 0
-        x, y, *_ = *self.reachable[index].tolist(), 0.0
+        x, y = [*self.reachable[index].tolist(), 0.0][:2]
         return x, y, step / BETA_STEPS if direction else 0.0
 
     def encode(self, positions: Array) -> Array:
@@ -131,7 +131,7 @@ class Discrete:
 def _decode_by_batch(codec: Continuous | Discrete, action: Any) -> tuple[float, float, float]:
     """Leave an action out of range to the batched code, which clips it or refuses it."""
     positions, beta = codec.decode([action], 1)
-    x, y, *_ = *positions[0].tolist(), 0.0
+    x, y = [*positions[0].tolist(), 0.0][:2]
     return x, y, float(beta[0])
 
 

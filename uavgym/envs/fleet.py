@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from uavgym._errors import InputError, integer, one_of
+from uavgym._errors import InputError, integer
 from uavgym.envs.base import split_info, started
-from uavgym.envs.task import DEPLOY_1D, DEPLOY_2D, Task
+from uavgym.envs.task import Task, deploy_id
 from uavgym.envs.viewer import METADATA, Viewer
 from uavgym.scenario.geometry import Array
 from uavgym.world.deployment import EPISODE_STEPS, Deployment
@@ -33,9 +33,8 @@ def fleet_env(
     users and 0 for an empty cell, or with `reward="fleet"` the mean over the cells that have
     users. Episodes are truncated after `max_cycles` steps. Other keywords are `gym.make`'s.
     """
-    env_id = DEPLOY_1D if one_of("dim", dim, (1, 2)) == 1 else DEPLOY_2D
     keywords |= {"cells": cells, "reward": reward, "observe_neighbors": observe_neighbors}
-    return FleetEnv(Task.make(env_id, keywords), max_cycles, render_mode)
+    return FleetEnv(Task.make(deploy_id(dim), keywords), max_cycles, render_mode)
 
 
 class FleetEnv(ParallelEnv):
@@ -79,7 +78,7 @@ class FleetEnv(ParallelEnv):
         self.agents, self._elapsed = list(self.possible_agents), 0
         return self._observe(), {agent: {} for agent in self.agents}
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:  # type: ignore[override]
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         simulator = started(self._simulator if self.agents else None)
         positions, beta = self._decode(actions)
         reward, _, arrays = simulator.step(positions)

@@ -7,8 +7,8 @@ import numpy as np
 from uavgym.envs.base import BaseEnv, split_info, started
 from uavgym.envs.task import FLIGHT_2D
 from uavgym.scenario.geometry import Array
-from uavgym.world.populations import Script
 from uavgym.world.deployment import Deployment
+from uavgym.world.populations import Script
 from uavgym.world.users import Users
 
 
@@ -33,7 +33,7 @@ class FlightEnv(BaseEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
-        script = self._scripted_users and Script(self._scripted_users, self.np_random)
+        script = Script(self._scripted_users, self.np_random) if self._scripted_users else None
         self._simulator = self.task.simulator(1, self.np_random, script)
         if self.render_mode == "human":
             self.render()

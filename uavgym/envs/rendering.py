@@ -26,7 +26,6 @@ def draw(
     task: Task,
     users: Users,
     positions: Array,
-    *,
     caption: str = "",
     trail: Array | None = None,
     colour: str = UAV_COLOUR,

@@ -13,17 +13,21 @@ from uavgym.scenario import KEYWORDS, Scenario
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array, lattice, permutations, symmetries
 from uavgym.traces import Trace
 from uavgym.world.crowd import Crowd, Mobility
-from uavgym.world.populations import Population, Redraw, Replay
 from uavgym.world.deployment import Deployment
 from uavgym.world.fleet import Fleet, Layout
 from uavgym.world.flight import Aircraft, Flight
+from uavgym.world.populations import Population, Redraw, Replay
 from uavgym.world.users import MAX_COUNT, UserSource, check_batch
 
 DEPLOY_1D, DEPLOY_2D, FLIGHT_2D = "UAVDeploy1D-v0", "UAVDeploy2D-v0", "UAVFlight2D-v0"
 ENV_IDS = (DEPLOY_2D, DEPLOY_1D, FLIGHT_2D)
 FLEET_KEYWORDS = ("cells", "reward", "observe_neighbors")
-_AIRCRAFT = tuple(f.name for f in fields(Aircraft))
-_MOBILITY = tuple(f.name for f in fields(Mobility))
+AIRCRAFT_KEYWORDS = tuple(f.name for f in fields(Aircraft))
+MOBILITY_KEYWORDS = tuple(f.name for f in fields(Mobility))
+
+
+def deploy_id(dim: int) -> str:
+    return DEPLOY_1D if one_of("dim", dim, (1, 2)) == 1 else DEPLOY_2D
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Task:
         bare = env_id.removeprefix("uavgym:") if isinstance(env_id, str) else env_id
         env_id = one_of("env", bare, ENV_IDS)
         flies = env_id == FLIGHT_2D
-        extra = _AIRCRAFT + _MOBILITY if flies else FLEET_KEYWORDS if fleets else ()
+        extra = AIRCRAFT_KEYWORDS + MOBILITY_KEYWORDS if flies else FLEET_KEYWORDS if fleets else ()
         known_keywords(keywords, (*KEYWORDS, "action_mode", "users", *extra), f"{env_id} keyword")
 
         def given(names: tuple[str, ...]) -> dict[str, Any]:
@@ -59,10 +63,10 @@ class Task:
             layout = Layout(dim, **fleet)
             check_batch(layout.uavs, scenario)
         if flies:
-            aircraft = Aircraft(**_from_trace(given(_AIRCRAFT), source, "slot_seconds"))
+            aircraft = Aircraft(**_from_trace(given(AIRCRAFT_KEYWORDS), source, "slot_seconds"))
             if source is None:
-                mobility = Mobility(**given(_MOBILITY))
-            elif crowd := given(_MOBILITY):
+                mobility = Mobility(**given(MOBILITY_KEYWORDS))
+            elif crowd := given(MOBILITY_KEYWORDS):
                 raise InputError(f"{next(iter(crowd))} shapes simulated users: omit it or users")
         mode = one_of("action_mode", keywords.get("action_mode", "continuous"), ACTION_MODES)
         return cls(env_id, scenario, mode, source, layout, aircraft, mobility)

@@ -33,7 +33,7 @@ class Actor:
                 "a policy is a baseline such as MajorityVote(env), a model with predict(), or a "
                 f"function from observation to action; got {policy!r:.80}"
             )
-        self.policy = Random(task, seed) if type(policy) is Random else policy
+        self.policy: Any = Random(task, seed) if type(policy) is Random else policy
         self._task = task
         self._state: Any = None  # a recurrent model's
         self._normalisers: list[Any] = []  # of a vector env, innermost first
@@ -109,7 +109,7 @@ class Actor:
 
 def _inside(env: Any) -> Any:
     """What a wrapper wraps, or the first env of a vector env that loops over them."""
-    own = vars(env)
+    own = getattr(env, "__dict__", {})
     return own["envs"][0] if "envs" in own else own.get("venv", own.get("env"))
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from uavgym import baselines
+from uavgym._errors import one_of
 from uavgym.envs.task import Task
 from uavgym.evaluation.results import REFERENCE
 from uavgym.theory import optimal_beta
@@ -27,7 +28,33 @@ def lineup(task: Task) -> dict[str, Any]:
     return policies
 
 
+def chosen(task: Task, names: list[str] | None) -> dict[str, Any]:
+    """The named baselines; by default, the centre, majority vote and the best that counts allow."""
+    policies = lineup(task)
+    if names is None:
+        best = "fitted" if task.trace else "count-optimal"
+        names = [name for name in ("center", REFERENCE, best) if name in policies]
+    return {name: policies[one_of("a policy", name, policies)] for name in names}
+
+
 def default_steps(task: Task) -> int:
     """100,000 at the paper's load. Fewer at higher ones, where each step averages more users."""
     steps = 500_000 if task.layout else 100_000
     return max(1000, round(steps * min(1, 4 / task.scenario.mean_users)))
+
+
+def caveats(task: Task) -> list[str]:
+    """What a reader of this task's table needs to know."""
+    notes = []
+    if task.is_papers:
+        notes.append("score: 0 is never moving, 1 is the best that the counts allow.")
+    if task.layout:
+        notes.append("Values count the steps where a cell has users.")
+        notes.append("majority-vote uses the fleet's best beta, majority-vote-single a lone UAV's.")
+    elif task.aircraft:
+        notes.append("Empty slots pay 0. count-optimal flies greedily toward the count optimum.")
+    elif task.scenario.mean_users > MAX_PERFECT_USERS:
+        notes.append(f"{PERFECT} is left out above {MAX_PERFECT_USERS} users, where it is slow.")
+    if task.trace is not None:
+        notes.append("Scored on the last 30% of the trace, which nothing was fitted to.")
+    return notes

@@ -60,7 +60,7 @@ class Schedule:
             items = np.arange(first, min(first + size, self.items))
             if task.aircraft:
                 done = items * EPISODE_STEPS
-                crowd = trace and Replay(trace, len(items), rng, self._start + done)
+                crowd = Replay(trace, len(items), rng, self._start + done) if trace else None
                 lengths = np.minimum(self._steps - done, EPISODE_STEPS)
                 yield task.simulator(len(items), rng, crowd), lengths
                 continue
@@ -72,7 +72,8 @@ class Schedule:
 
     def play(self, actor: Actor) -> Rollout:
         layout = self.task.layout
-        rollout = Rollout(Tally(self.items, self.units), layout and Tally(self.items, self.units))
+        middle = Tally(self.items, self.units) if layout else None
+        rollout = Rollout(Tally(self.items, self.units), middle)
         for simulator, lengths in self.batches():
             if self.task.aircraft:
                 fly = _fly if actor.stepped is None else _fly_stepped

@@ -65,11 +65,11 @@ def train(
     else:
         record, curve = _resumed_record(folder, task, algorithm, steps, seed), read_curve(folder)
 
-    venv = TrainingEnv(task, record["hyperparameters"]["n_envs"])
     # A resumed run gets a seed of its own, or it would meet the same users again.
     run_seed = int(np.random.SeedSequence([record["seed"], record["steps"]]).generate_state(1)[0])
     with _one_thread():
-        model = build(record["algorithm"], record["hyperparameters"], venv, run_seed // 2)
+        model = build(task, record["algorithm"], record["hyperparameters"], run_seed // 2)
+        venv = model.env
         if isinstance(model.policy, SymmetricPolicy):
             model.policy.adopt_symmetries(task)
             # SAC replays old rewards, so its yardstick has to stay still.

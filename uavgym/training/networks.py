@@ -98,7 +98,7 @@ class SymmetricPolicy(ActorCriticPolicy):
     def __init__(
         self, *args: Any, scaling: dict[str, Any], turns: int, widths: list[int], **kwargs: Any
     ) -> None:
-        self._own = {"scaling": scaling, "turns": turns, "widths": widths}
+        self._own: dict[str, Any] = {"scaling": scaling, "turns": turns, "widths": widths}
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -106,7 +106,8 @@ class SymmetricPolicy(ActorCriticPolicy):
 
     def _build_mlp_extractor(self) -> None:
         space: Any = self.observation_space
-        outputs = int(sum(getattr(self.action_space, "nvec", self.action_space.shape)))
+        actions: Any = self.action_space
+        outputs = int(sum(getattr(actions, "nvec", actions.shape)))
         scaling = ScaledCounts(space, **self._own["scaling"])
         self.mlp_extractor = _SymmetricNetwork(
             scaling, space.shape[0], outputs, self._own["turns"], self._own["widths"]

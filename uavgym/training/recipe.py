@@ -10,6 +10,7 @@ from uavgym._errors import InputError, integer, known_keywords, one_of
 from uavgym.envs.task import Task
 from uavgym.scenario.geometry import symmetries
 from uavgym.training.networks import ScaledCounts, SymmetricPolicy
+from uavgym.training.shaping import TrainingEnv
 from uavgym.world.users import batch_cells
 
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "sac": sb3.SAC}
@@ -47,9 +48,8 @@ def recipe(task: Task, algorithm: str, steps: int) -> dict[str, Any]:
             "log_std_init": -1.0,
         }
         # A short run gets smaller rollouts, so that it still makes some dozens of updates.
-        rollout = min(
-            8192 if algorithm == "ppo" else 1024, max(64, 2 ** (steps // 64).bit_length())
-        )
+        largest = 1024 if algorithm == "a2c" else 8192 if flies else 4096
+        rollout = min(largest, max(64, 2 ** (steps // 128).bit_length()))
         n_steps = 16 if flies else 4
         settings |= {"gae_lambda": 0.8} if flies else {}
     n_envs = max(1, min(rollout // n_steps, batch_cells(scenario, 2**22)) // task.uavs)
@@ -58,16 +58,21 @@ def recipe(task: Task, algorithm: str, steps: int) -> dict[str, Any]:
         n_steps = 4 * max(1, round(rollout / rows / 4))
         settings["n_steps"] = n_steps
     if algorithm == "ppo":
-        settings |= {"batch_size": rows * n_steps // 4, "n_epochs": 4}
+        settings |= {"batch_size": rows * n_steps // 4, "n_epochs": 2}
     if algorithm == "a2c":
         settings |= {"normalize_advantage": True, "use_rms_prop": False}
-    return {"n_envs": n_envs, "learning_rate": 3e-3, "network": network, **settings}
+    return {
+        "n_envs": n_envs,
+        "learning_rate": 1e-2 if algorithm == "ppo" and not flies else 3e-3,
+        "network": network,
+        **settings,
+    }
 
 
-def build(algorithm: str, hyperparameters: dict[str, Any], env: Any, seed: int | None) -> Any:
-    """An untrained model. With `env=None`, give it spaces and then call `_setup_model`."""
+def build(task: Task, algorithm: str, hyperparameters: dict[str, Any], seed: int | None) -> Any:
+    """An untrained model, on a `TrainingEnv`."""
     settings = dict(hyperparameters)
-    del settings["n_envs"]
+    env = TrainingEnv(task, settings.pop("n_envs"))
     rate, network = settings.pop("learning_rate"), dict(settings.pop("network"))
     known_keywords(settings, _SETTINGS, "hyperparameter")
     known_keywords(network, ("scaling", "widths", "turns", "log_std_init"), "network setting")
@@ -92,7 +97,6 @@ def build(algorithm: str, hyperparameters: dict[str, Any], env: Any, seed: int |
         policy_kwargs=network,
         seed=seed,
         device="cpu",  # these networks are too small to gain from a GPU
-        _init_setup_model=env is not None,
         **settings,
     )
     return model

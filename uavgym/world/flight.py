@@ -9,8 +9,8 @@ from uavgym._errors import InputError, integer, number
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
 from uavgym.world import radio
-from uavgym.world.populations import Population
 from uavgym.world.deployment import EPISODE_STEPS, Deployment, Outcome
+from uavgym.world.populations import Population
 from uavgym.world.power import power
 from uavgym.world.users import Users
 

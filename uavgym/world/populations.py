@@ -71,7 +71,7 @@ class Redraw:
         self, scenario: Scenario, source: UserSource | None, rows: int, rng: np.random.Generator
     ) -> None:
         self.scenario, self.source, self.rows, self.rng = scenario, source, rows, rng
-        self.advance()
+        self._users = self._draw(rows)
 
     def _draw(self, cells: int) -> Users:
         return draw_users(self.scenario, self.source, self.rng, cells, may_be_empty=True)

@@ -1,0 +1,111 @@
+"""Steps a second, beside CartPole and mobile-env."""
+
+import argparse
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from timing import Burst, interleave, report, stepper
+
+import uavgym
+
+PAPER = "UAVDeploy2D-v0"
+# Runs in mobile-env's own interpreter, and times one burst for each line that it is sent.
+MOBILE_ENV = """
+import sys, gymnasium, mobile_env, timing
+burst = timing.stepper(gymnasium.make("mobile-small-central-v0"), 100)
+for _ in sys.stdin:
+    print("rate", burst(), flush=True)
+"""
+# Linux gives the peak in kB, and macOS in bytes.
+PEAK_MEMORY = f"""
+import resource, sys, gymnasium, uavgym
+env = gymnasium.make("{PAPER}")
+uavgym.evaluate(uavgym.baselines.MajorityVote(env), env, 10**7)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(round(peak / (1e6 if sys.platform == "darwin" else 1e3)))
+"""
+
+
+def remote(process: Any) -> Burst:
+    def burst() -> float:
+        print(file=process.stdin, flush=True)
+        return next(float(line.split()[1]) for line in process.stdout if line.startswith("rate"))
+
+    return burst
+
+
+def scoring(steps: int) -> Burst:
+    env = gym.make(PAPER)
+    policy = uavgym.baselines.MajorityVote(env)
+
+    def burst() -> float:
+        began = time.perf_counter()
+        uavgym.evaluate(policy, env, steps)
+        return steps / (time.perf_counter() - began)
+
+    return burst
+
+
+def repeated(step: Any, actions: Any, calls: int) -> Burst:
+    def burst() -> float:
+        began = time.perf_counter()
+        for _ in range(calls):
+            step(actions)
+        return calls * len(actions) / (time.perf_counter() - began)
+
+    return burst
+
+
+def fleets() -> None:
+    """Agent-steps a second, at a fleet's usual size and at about ten times its cells."""
+    for dim, sizes in ((1, (21, 210)), (2, (5, 16))):
+        single, batched = {}, {}
+        for cells in sizes:
+            uavs = cells**dim
+            env = uavgym.fleet_env(dim, cells, max_cycles=10**9)
+            env.reset(seed=0)
+            actions = {agent: env.action_space(agent).sample() for agent in env.agents}
+            single[f"{dim}D PettingZoo, {uavs} UAVs"] = repeated(env.step, actions, 10_000 // uavs)
+            venv = uavgym.make_sb3_env(f"UAVDeploy{dim}D-v0", 2048 // uavs, 0, cells=cells)
+            venv.reset()
+            rows = np.array([venv.action_space.sample() for _ in range(venv.num_envs)])
+            batched[f"{dim}D VecEnv, {uavs} UAVs"] = repeated(venv.step, rows, 10)
+        for bursts in (single, batched):
+            report(interleave(bursts), *reversed(bursts))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--mobile-env", metavar="PYTHON", help="an interpreter that has mobile-env")
+    python = parser.parse_args().mobile_env
+    # First, while this process is small: a child's peak starts from its parent's size.
+    peak = subprocess.check_output([sys.executable, "-c", PEAK_MEMORY], text=True).strip()
+    print(f"majority vote over 10^7 realizations: peak memory {peak} MB")
+
+    one = stepper(gym.make(PAPER), 20_000)
+    rates = interleave({"one env": one, "CartPole": stepper(gym.make("CartPole-v1"), 20_000)})
+    report(rates, "one env", "CartPole")
+    if python:
+        command, here = [str(Path(python).absolute()), "-c", MOBILE_ENV], Path(__file__).parent
+        pipe = subprocess.PIPE
+        with subprocess.Popen(command, cwd=here, stdin=pipe, stdout=pipe, text=True) as peer:
+            report(
+                interleave({"one env": one, "mobile-env": remote(peer)}), "one env", "mobile-env"
+            )
+
+    ids = {"4,096 envs": PAPER, "4,096 CartPoles": "CartPole-v1", "4,096 flights": "UAVFlight2D-v0"}
+    bursts = {name: stepper(gym.make_vec(env_id, 4096), 303) for name, env_id in ids.items()}
+    rates = interleave(bursts | {"majority vote over 10^7": scoring(10**7)})
+    report(rates, "4,096 envs", "4,096 CartPoles")
+    report(rates, "4,096 flights", "4,096 envs")
+    report(rates, "majority vote over 10^7", "4,096 envs")
+    fleets()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+import os
+
+import numpy as np
+import pytest
+
+os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several processes
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Call the command in an empty folder: (exit status, standard output, standard error)."""
+    from uavgym.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return stopped.value.code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def lopsided():
+    """Positions in metres over 400 ten-minute slots, about two spots. A fifth are empty."""
+    import pandas as pd
+
+    rng = np.random.default_rng(0)
+    slots = np.repeat(np.arange(400), rng.poisson(1.6, 400))
+    spots = np.array([[800.0, 150.0], [-200.0, -700.0]])[(rng.random(len(slots)) < 0.3) * 1]
+    x, y = (spots + rng.normal(0, 30, spots.shape)).T
+    times = pd.Timestamp("2024-03-01") + pd.to_timedelta(slots * 600 + 5, unit="s")
+    return pd.DataFrame({"time": times, "x": x, "y": y})

@@ -1,0 +1,61 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import MODES, FixedUsers
+
+import uavgym
+from uavgym.envs.task import Task
+from uavgym.scenario.geometry import symmetries
+from uavgym.training.saving import read_curve
+
+
+@pytest.mark.parametrize(
+    ("keywords", "least"),
+    [({}, 0.97), ({"objective": "success"}, 0.93), ({"action_mode": "discrete"}, 0.8)],
+)
+def test_a_short_run_beats_majority_vote_with_no_help_from_theory(keywords, least, monkeypatch):
+    env = gym.make("UAVDeploy2D-v0", **keywords)
+    with monkeypatch.context() as patch:
+        patch.delattr("uavgym.theory.sectors._corner")  # beneath every analytical value
+        patch.delattr("uavgym.baselines.base.Baseline.predict")
+        model = uavgym.train(env, steps=150_000)
+    assert uavgym.evaluate(model, env, 100).score > least
+
+
+def test_the_curve_holds_the_unshaped_reward(tmp_path):
+    env = gym.make("UAVDeploy1D-v0")
+    model = uavgym.train(env, tmp_path, steps=20_000)
+    curve = read_curve(tmp_path)
+    assert curve[-1]["steps"] == model.num_timesteps and list(tmp_path.glob("tensorboard/events*"))
+    late = np.mean([point["greedy_reward"] for point in curve[len(curve) // 2 :]])
+    assert late == pytest.approx(uavgym.evaluate(model, env, 100).exact, abs=0.05)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(
+    ("env_id", "keywords"),
+    [
+        ("UAVDeploy1D-v0", {}),
+        ("UAVDeploy2D-v0", {"cells": 3, "observe_neighbors": True}),
+        ("UAVFlight2D-v0", {"grid": 3}),
+    ],
+)
+def test_turning_the_observation_turns_the_agents_move(env_id, keywords, mode):
+    task = Task.make(env_id, {"action_mode": mode, **keywords})
+    model, dim = uavgym.train(task, steps=64), task.scenario.dim
+    seen = np.random.default_rng(0).permutation(60)[: task.observation_space().shape[0]] / 60
+    order, sign = task.observation_images()
+    actions, _ = model.predict(seen[order] * sign, deterministic=True)
+    moves = task.codec.decode(actions, len(actions))[0]
+    assert moves == pytest.approx(symmetries(dim) @ moves[0], abs=0.01)
+
+
+def test_observation_images_are_what_a_turned_world_looks_like():
+    users, target = np.random.default_rng(0).uniform(-1000, 1000, (30, 2)), np.array([1, 0.3])
+    seen = []
+    for turn in symmetries(2):
+        env = gym.make("UAVFlight2D-v0", grid=3, users=FixedUsers(*users @ turn.T))
+        env.reset()
+        seen.append(env.step([*turn @ target, 0])[0])
+    order, sign = env.unwrapped.task.observation_images()
+    assert seen[0][order] * sign == pytest.approx(np.array(seen))

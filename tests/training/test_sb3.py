@@ -1,0 +1,94 @@
+"""Plain stable-baselines3, as its users write it."""
+
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from helpers import IDS, FixedUsers
+from stable_baselines3 import A2C, PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
+
+import uavgym
+
+
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize(
+    ("algorithm", "mode", "settings"),
+    [
+        (PPO, "continuous", {"n_steps": 64}),
+        (PPO, "discrete", {"n_steps": 64}),
+        (A2C, "continuous", {}),
+        (SAC, "continuous", {"learning_starts": 110, "buffer_size": 1000, "batch_size": 16}),
+    ],
+)
+def test_unmodified_algorithms_train_and_can_be_scored(env_id, algorithm, mode, settings):
+    env = gym.make(env_id, action_mode=mode)
+    for trained_on in (env, uavgym.make_sb3_env(env_id, 2, action_mode=mode)):
+        model = algorithm("MlpPolicy", trained_on, seed=0, **settings)
+        before = [weights.clone() for weights in model.policy.parameters()]
+        model.learn(128)
+        assert any((a != b).any() for a, b in zip(before, model.policy.parameters(), strict=True))
+    result = uavgym.evaluate(model, env, 2000)
+    assert (
+        result.exact is None
+        if "Flight" in env_id
+        else abs(result.mean - result.exact) < 2 * result.ci95
+    )
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_the_native_vec_env_behaves_as_dummy_vec_env_does(env_id):
+    keywords = {
+        "users": FixedUsers([300, -80][: 1 if "1D" in env_id else 2]),
+        "max_episode_steps": 3,
+    }
+    keywords |= {"battery": 3400} if "Flight" in env_id else {}
+    ours = uavgym.make_sb3_env(env_id, 2, **keywords)
+    theirs = VecMonitor(DummyVecEnv([partial(gym.make, env_id, **keywords)] * 2))
+    assert np.array_equal(ours.reset(), theirs.reset())
+    for _ in range(7):
+        actions = np.array([np.ones(ours.action_space.shape), np.zeros(ours.action_space.shape)])
+        (*arrays, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
+        for a, b in zip(arrays, expected, strict=True):
+            assert a.dtype == b.dtype and a == pytest.approx(b)
+            a[:] = 0  # callers change them in place
+        for info, wanted in zip(infos, expected_infos, strict=True):
+            assert info.keys() == wanted.keys()
+            for key in info.keys() - {"episode"}:
+                assert info[key] == pytest.approx(wanted[key])
+            assert "episode" not in info or info["episode"]["r"] == pytest.approx(
+                wanted["episode"]["r"]
+            )
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_reset_consumes_the_seed(env_id):
+    venv = uavgym.make_sb3_env(env_id, 16, seed=4)
+    first, second = venv.reset(), venv.reset()
+    assert venv.unwrapped._seeds == [None] * 16 and not np.array_equal(first, second)
+    venv.seed(4)
+    assert np.array_equal(venv.reset(), first)
+
+
+def test_a_fleet_is_one_row_a_uav_and_fleets_do_not_hear_each_other():
+    keywords = {"cells": 3, "users": FixedUsers([250])}
+    venv, fleet = uavgym.make_sb3_env(IDS[0], 2, **keywords), uavgym.fleet_env(1, **keywords)
+    actions = np.random.default_rng(0).uniform(-1, 1, (6, 2))
+    assert venv.reset().shape == (6, 2)
+    fleet.reset()
+    paid = [fleet.step(dict(zip(fleet.agents, a, strict=True)))[1] for a in np.split(actions, 2)]
+    assert venv.step(actions)[1] == pytest.approx([r for rewards in paid for r in rewards.values()])
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+@pytest.mark.parametrize("env_id", IDS[1:])
+def test_subprocesses_make_the_env_with_no_import(method, env_id):
+    venv = SubprocVecEnv([partial(gym.make, f"uavgym:{env_id}")], start_method=method)
+    try:
+        venv.seed(3)
+        observation = venv.reset()
+        assert np.array_equal(observation[0], gym.make(env_id).reset(seed=3)[0])
+        assert venv.step(uavgym.baselines.PerfectKnowledge(venv).predict(observation)[0])[1] > 0
+    finally:
+        venv.close()

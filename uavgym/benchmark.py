@@ -1,0 +1,78 @@
+"""The main job: train PPO, score it beside the baselines on the same users, and save it all."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from uavgym._errors import InputError, integer, valid_seed
+from uavgym._files import require_empty, write_json
+from uavgym._progress import progress_bar
+from uavgym.envs.task import Task
+from uavgym.evaluation import Comparison
+from uavgym.evaluation.lineup import default_steps, lineup
+from uavgym.evaluation.results import RESULTS_FILE, table_of
+from uavgym.evaluation.rollouts import Schedule
+from uavgym.evaluation.scoring import MAX_STEPS, compare
+
+
+def run_benchmark(
+    task: Task,
+    out: Path,
+    *,
+    agent: Path | None = None,
+    ppo: bool = True,
+    both_rewards: bool = True,
+    steps: int | None = None,
+    eval_steps: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Comparison:
+    """Score the saved `agent`, or else train one. `out` gets results, tables, figure and agent.
+
+    With `both_rewards` a fleet trains twice: "ppo" on the fleet's mean, "ppo-own" on each UAV's.
+    """
+    require_empty(out)
+    if agent is not None and not ppo:
+        raise InputError("--agent and --no-ppo contradict each other: give one")
+    if steps is not None and (agent is not None or not ppo):
+        raise InputError("--steps is for training, and nothing is trained here: use --eval-steps")
+    eval_steps = default_steps(task) if eval_steps is None else eval_steps
+    # Refuses what cannot be scored before any time goes into training.
+    Schedule(task, integer("eval_steps", eval_steps, 2, MAX_STEPS), valid_seed(seed))
+
+    policies, curves = lineup(task), {}
+    if ppo:
+        from uavgym.training import load_agent, train
+        from uavgym.training.saving import read_curve, read_record
+
+        if agent is not None:
+            name = read_record(agent)["algorithm"]
+            policies[name], curves[name] = load_agent(agent), read_curve(agent)
+        for name, variant in ({} if agent else _to_train(task, both_rewards)).items():
+            folder = out / name.replace("ppo", "agent")
+            policies[name] = train(variant, folder, steps=steps, seed=seed, progress=progress)
+            curves[name] = read_curve(folder)
+
+    with progress_bar("Scoring", None, progress):
+        comparison = compare(policies, task, eval_steps, seed)
+    write_json(out / RESULTS_FILE, comparison.to_dict())
+    table_of(comparison).save(out / "results")
+    _draw(out, task, comparison, policies, curves)
+    return comparison
+
+
+def _to_train(task: Task, both_rewards: bool) -> dict[str, Task]:
+    if task.layout is None or not both_rewards:
+        return {"ppo": task}
+    rewards = {"ppo-own": "own", "ppo": "fleet"}
+    return {n: replace(task, layout=replace(task.layout, reward=r)) for n, r in rewards.items()}
+
+
+def _draw(
+    out: Path, task: Task, comparison: Comparison, policies: dict[str, Any], curves: dict[str, Any]
+) -> None:
+    from uavgym.figures.benchmark import benchmark_figure
+    from uavgym.figures.style import save_figure
+
+    figure = benchmark_figure(task, comparison, policies, curves)
+    save_figure(figure, out / "benchmark.png", out / "benchmark.pdf")

@@ -1,0 +1,58 @@
+"""The `uavgym` command: parse, call the library, print."""
+
+import logging
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from uavgym._errors import InputError
+from uavgym._version import __version__
+from uavgym.cli import analysis, learning
+
+# Typer does not export the parent of BadParameter, which covers every mistake in parsing.
+_UsageError: type = typer.BadParameter.__mro__[1]
+
+app = typer.Typer(
+    name="uavgym",
+    help="Train and score policies for a UAV base station, against the exact optimum.",
+    rich_markup_mode=None,
+    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    learning.benchmark,
+    learning.train,
+    analysis.plan,
+    analysis.reproduce,
+    learning.sweep,
+    analysis.inspect,
+    learning.watch,
+):
+    app.command()(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version or context.invoked_subcommand is None:
+        print(f"uavgym {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """A user's mistake gets one line on standard error and exit status 2."""
+    logging.basicConfig(format="%(message)s")
+    try:
+        status = typer.main.get_command(app).main(arguments, "uavgym", standalone_mode=False)
+    except typer.Abort:
+        status = 130
+    except Exception as error:
+        if not isinstance(error, InputError | OSError | _UsageError):
+            raise
+        message = getattr(error, "format_message", error.__str__)()
+        print("error:", " ".join(message.split()), file=sys.stderr)
+        status = 2
+    sys.exit(status or 0)

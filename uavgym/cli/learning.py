@@ -1,0 +1,169 @@
+"""The subcommands that train or play policies: benchmark, train, sweep and watch."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from uavgym._files import unused_path
+from uavgym.cli.flags import (
+    ENVS,
+    SCENARIO,
+    TRACE,
+    Agent,
+    EvalSteps,
+    Json,
+    Seed,
+    Steps,
+    option,
+    split,
+    with_flags,
+)
+from uavgym.cli.output import note, print_json, print_rows
+from uavgym.cli.tasks import env_from, task_from
+
+
+@with_flags(SCENARIO, ENVS, TRACE)
+def benchmark(
+    flags: dict[str, Any],
+    out: Annotated[Path | None, option("An empty or new folder", "a new one in runs/")] = None,
+    agent: Agent = None,
+    no_ppo: Annotated[bool, option("Score the baselines only", "train PPO", "--no-ppo")] = False,
+    steps: Steps = None,
+    eval_steps: EvalSteps = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Train PPO and score it beside the baselines on the same users."""
+    from uavgym.benchmark import run_benchmark
+    from uavgym.evaluation.lineup import caveats
+    from uavgym.evaluation.results import table_of, unit_of
+
+    task, out = task_from(flags, agent), out or unused_path(Path("runs/benchmark"))
+    comparison = run_benchmark(
+        task,
+        out,
+        agent=agent,
+        ppo=not no_ppo,
+        both_rewards="reward" not in flags,
+        steps=steps,
+        eval_steps=eval_steps,
+        seed=seed or 0,
+        progress=True,
+    )
+    if json:
+        print_json(comparison.to_dict())
+    else:
+        unit = unit_of(task.scenario.objective)
+        print(f"{task.env_id}: {unit} over {comparison.steps:,} steps, with 95% intervals\n")
+        print_rows(table_of(comparison).lines())
+        print("", *caveats(task), sep="\n")
+    note(f"Saved the figure, tables and results in {out}")
+
+
+@with_flags(SCENARIO, ENVS, TRACE)
+def train(
+    flags: dict[str, Any],
+    out: Annotated[Path, typer.Option(help="An empty or new folder for the agent.")],
+    steps: Steps = None,
+    resume: Annotated[bool, option("Continue the run in --out", "start anew", "--resume")] = False,
+    algorithm: Annotated[str | None, option("ppo, a2c or sac", "ppo")] = None,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Train an agent and save it. Ctrl-C leaves a checkpoint."""
+    task = task_from(flags, out if resume else None)
+    from uavgym import training
+    from uavgym.training.saving import AGENT_FILE, read_record
+
+    try:
+        training.train(
+            task, out, steps=steps, seed=seed, algorithm=algorithm, resume=resume, progress=True
+        )
+    except KeyboardInterrupt:
+        if (out / AGENT_FILE).exists():
+            note(f"Stopped, with a checkpoint in {out}. Add --resume to continue.")
+        raise
+    record = read_record(out)
+    if json:
+        print_json(record | {"out": str(out)})
+    else:
+        print(f"{out} holds an agent trained for {record['steps']:,} steps.")
+        note(f"Score it with: uavgym benchmark --agent {out}")
+
+
+@with_flags(SCENARIO, ENVS, lists=True)
+def sweep(
+    flags: dict[str, Any],
+    file: Annotated[Path | None, typer.Argument(help="A TOML file; flags override it.")] = None,
+    out: Annotated[Path, option("The sweep's folder, new or to continue", "runs/sweep")] = Path(
+        "runs/sweep"
+    ),
+    algorithms: Annotated[str | None, option("Of ppo, a2c, sac", "ppo", metavar="LIST")] = None,
+    seeds: Annotated[str | None, option("Training seeds", "0,1,2", metavar="LIST")] = None,
+    steps: Steps = None,
+    eval_steps: EvalSteps = None,
+    workers: Annotated[int | None, option("Local processes", "one a core")] = None,
+    scheduler: Annotated[str | None, option("A Dask scheduler's address", "none")] = None,
+    json: Json = False,
+) -> None:
+    """Run scenarios x algorithms x seeds. A LIST is values between commas."""
+    from uavgym.figures.style import save_figure
+    from uavgym.figures.sweep import sweep_figure
+    from uavgym.scenario import override
+    from uavgym.sweep import read_settings, run_sweep
+
+    if "dim" in flags:
+        envs, dims = flags.get("env", [None]), flags.pop("dim")
+        flags["env"] = [env_from(env, dim) for env in envs for dim in dims]
+    given = {
+        "algorithms": algorithms and split("algorithms", algorithms, str),
+        "seeds": seeds and split("seeds", seeds, int),
+        "steps": steps,
+        "eval_steps": eval_steps,
+    }
+    flags |= {name: value for name, value in given.items() if value is not None}
+    settings = override(read_settings(file) if file else {}, flags)
+    result = run_sweep(settings, out, workers=workers, scheduler=scheduler, progress=True)
+    save_figure(sweep_figure(result), out / "sweep.png", out / "sweep.pdf")
+    if json:
+        print_json(result.to_dict())
+    else:
+        print_rows(result.table().lines())
+    for failure in result.failures:
+        note(f"Failed: {failure}")
+    note(f"Saved the figure, tables and agents in {out}")
+    raise typer.Exit(1 if result.failures else 0)
+
+
+@with_flags(SCENARIO, ENVS, TRACE)
+def watch(
+    flags: dict[str, Any],
+    out: Annotated[Path | None, option("A new .gif file", "a new one in runs/")] = None,
+    policies: Annotated[
+        str | None,
+        option(
+            "Baselines to show", "center, majority-vote and the best for counts", metavar="LIST"
+        ),
+    ] = None,
+    agent: Agent = None,
+    frames: Annotated[int, option("Steps to show, one a frame", "60")] = 60,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Write a GIF of policies side by side on the same users."""
+    from uavgym.evaluation.lineup import chosen
+    from uavgym.figures.animation import write_gif
+
+    task, out = task_from(flags, agent), out or unused_path(Path("runs/watch.gif"))
+    shown = chosen(task, None if policies is None else split("policies", policies, str))
+    if agent is not None:
+        from uavgym.training import load_agent
+
+        model = load_agent(agent)
+        shown[type(model).__name__.lower()] = model
+    means = write_gif(out, task, shown, frames, seed or 0, progress=True)
+    if json:
+        print_json({"out": str(out), "frames": frames, "mean_rewards": means})
+    else:
+        print(f"Saved {out}")

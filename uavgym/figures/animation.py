@@ -1,0 +1,72 @@
+"""A GIF of several policies side by side on the same users."""
+
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from uavgym._errors import InputError, integer, valid_seed
+from uavgym._files import atomic, require_new_file
+from uavgym._progress import progress_bar
+from uavgym.envs.rendering import draw
+from uavgym.envs.task import Task
+from uavgym.evaluation.actors import Actor
+from uavgym.evaluation.rollouts import decide
+from uavgym.figures.style import colour_of
+from uavgym.scenario.geometry import Array
+from uavgym.world.deployment import EPISODE_STEPS
+
+MAX_FRAMES = 1000
+
+
+def write_gif(
+    path: Path,
+    task: Task,
+    policies: dict[str, Any],
+    frames: int = 60,
+    seed: int = 0,
+    progress: bool = False,
+) -> dict[str, float]:
+    """One frame a step. Returns each policy's mean reward over the frames."""
+    frames, seed = integer("frames", frames, 1, MAX_FRAMES), valid_seed(seed)
+    if path.suffix.lower() != ".gif":
+        raise InputError(f"the animation is a GIF, so --out must end in .gif, got {path.name}")
+    require_new_file(path)
+    films = [_film(task, name, policy, seed) for name, policy in policies.items()]
+    images = []
+    with progress_bar("Drawing", frames, progress) as show:
+        for done in range(frames):
+            panels, means = zip(*map(next, films), strict=True)
+            # A 1D cell is wide and low, so its panels are stacked.
+            sheet = Image.fromarray(np.concatenate(panels, axis=task.scenario.dim - 1))
+            images.append(sheet.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
+            show(done + 1)
+    pause = 150 if task.aircraft else 700  # ms; independent realizations take longer to read
+    with atomic(path) as scratch:
+        images[0].save(scratch, save_all=True, append_images=images[1:], duration=pause, loop=0)
+    return dict(zip(policies, means, strict=True))
+
+
+def _film(task: Task, name: str, policy: Any, seed: int) -> Iterator[tuple[Array, float]]:
+    """Frames, each with the mean reward so far. A flight starts again after each episode."""
+    actor, rng = Actor(policy, task, task, seed), np.random.default_rng(seed)
+    width = {1: 1100 if task.layout else 640, 2: 480 if task.layout else 320}[task.scenario.dim]
+    total, steps = 0.0, 0
+    while True:
+        simulator, flying = task.simulator(task.uavs, rng), True
+        trail = deque([simulator.position.copy()], maxlen=25 if task.aircraft else 4)
+        for _ in range(EPISODE_STEPS):
+            users = simulator.users
+            targets = decide(task, actor, simulator) if flying else simulator.position
+            reward, terminated, _ = simulator.step(targets)
+            counted = users.sizes > 0 if task.layout else np.ones(1, dtype=bool)
+            total, steps = total + flying * float(reward @ counted), steps + int(counted.sum())
+            flying &= not terminated.any()
+            trail.append(simulator.position.copy())
+            mean = total / max(steps, 1)
+            caption = f"{name}: mean reward {mean:.2f}" + ("" if flying else " (landed)")
+            frame = draw(task, users, trail[-1], caption, np.array(trail), colour_of(name), width)
+            yield frame, mean
