@@ -24,12 +24,13 @@ def _numbers(actions: Any, shape: tuple[int, ...]) -> Array:
     return array
 
 
-def _columns(actions: Any, shape: tuple[int, int]) -> Array:
-    """A batch of finite actions as a new (size, rows) array."""
-    columns = _numbers(actions, shape).T.astype(float, order="C")
-    if not np.isfinite(columns).all():
+def _columns(actions: Any, shape: tuple[int, int]) -> tuple[Array, float]:
+    """A batch of finite actions as a new (size, rows) array, and its largest magnitude."""
+    array = _numbers(actions, shape)
+    largest = float(np.abs(array).max())
+    if not largest < np.inf:
         raise InputError("the action contains NaN or infinity")
-    return columns
+    return array.T.astype(float, order="C"), largest
 
 
 class Continuous:
@@ -44,15 +45,19 @@ class Continuous:
 
     def decode(self, actions: Any, rows: int) -> tuple[Array, Array]:
         """Positions (rows, dim) in metres, and β (rows,), which is 0 at the centre."""
-        columns = _columns(actions, (rows, *self.shape))
-        np.clip(columns, -1, 1, out=columns)
+        columns, largest = _columns(actions, (rows, *self.shape))
+        if largest > 1:
+            np.clip(columns, -1, 1, out=columns)
         direction = columns[:-1]
-        longest = np.abs(direction).max(axis=0)
-        beta = (columns[-1] + 1) / 2
+        lengths = np.abs(direction)
+        longest = np.maximum(lengths[0], lengths[-1])
+        beta = (columns[-1] + 1) * 0.5
         if not longest.all():
             beta *= longest > 0
             longest += longest == 0
-        return (direction / longest * (beta * self.half_width)).T, beta
+        direction /= longest
+        direction *= beta * self.half_width
+        return direction.T, beta
 
     def decode_one(self, action: Any) -> tuple[float, float, float]:
         """`decode` for one action, as x, y and β. Plain floats are several times quicker here."""
@@ -100,7 +105,7 @@ class Discrete:
         return spaces.MultiDiscrete([len(self._directions), BETA_STEPS + 1])
 
     def decode(self, actions: Any, rows: int) -> tuple[Array, Array]:
-        columns = _columns(actions, (rows, 2))
+        columns, _ = _columns(actions, (rows, 2))
         if (columns != np.rint(columns)).any():
             raise InputError("a discrete action must be two whole numbers: direction and β step")
         direction = np.clip(columns[0], 0, len(self._directions) - 1).astype(np.intp)

@@ -30,6 +30,7 @@ class BaseEnv(gymnasium.Env[Array, Array]):
         """Let the next episode meet these users, a realization a step; then undo everything."""
         saved = dict(vars(self))
         self.np_random, self.render_mode = np.random.default_rng(0), None
+        self._viewer = Viewer(self.task, None)
         self._script(steps)
         try:
             yield

@@ -76,11 +76,13 @@ class FleetEnv(ParallelEnv):
             self._rng = np.random.default_rng(seed)
         self._simulator = self.task.simulator(self.task.uavs, self._rng)
         self.agents, self._elapsed = list(self.possible_agents), 0
+        self._viewer.keep(None)
         return self._observe(), {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
         simulator = started(self._simulator if self.agents else None)
         positions, beta = self._decode(actions)
+        self._viewer.keep(simulator.users)
         reward, _, arrays = simulator.step(positions)
         self._elapsed += 1
         truncated = self._elapsed >= self.max_cycles

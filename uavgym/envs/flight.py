@@ -35,6 +35,7 @@ class FlightEnv(BaseEnv):
         super().reset(seed=seed)
         script = Script(self._scripted_users, self.np_random) if self._scripted_users else None
         self._simulator = self.task.simulator(1, self.np_random, script)
+        self._viewer.keep(None)
         if self.render_mode == "human":
             self.render()
         return self._simulator.observe()[0], {}
@@ -42,6 +43,7 @@ class FlightEnv(BaseEnv):
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         simulator = started(self._simulator)
         x, y, beta = self.task.codec.decode_one(action)
+        self._viewer.keep(simulator.users)
         reward, terminated, arrays = simulator.step(np.array([[x, y]]))
         (info,) = split_info(arrays)
         if self.render_mode == "human":

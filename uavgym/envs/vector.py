@@ -77,6 +77,7 @@ class NativeVectorEnv(VectorEnv):
         if mask is None:
             self.simulator = self.task.simulator(self.num_envs, self.np_random)
             self._elapsed[:], self._ended = 0, None
+            self._viewer.keep(None)
         else:
             # A seed must reach the simulator's parts, which hold the generator that it began with.
             rng = started(self.simulator).rng
@@ -88,6 +89,7 @@ class NativeVectorEnv(VectorEnv):
     def _restart(self, mask: Array) -> None:
         started(self.simulator).restart(np.flatnonzero(mask))
         self._elapsed[mask] = 0
+        self._viewer.keep(None)
         if self._ended is not None:
             waiting = self._ended & ~mask
             self._ended = waiting if waiting.any() else None
@@ -101,6 +103,7 @@ class NativeVectorEnv(VectorEnv):
         """Step every env and reset none: rewards, terminations, truncations and plain info."""
         simulator = started(self.simulator)
         positions, beta = self.task.codec.decode(actions, self.num_envs)
+        self._viewer.keep(simulator.users)
         reward, terminated, info = simulator.step(positions)
         info["beta"] = beta
         self._elapsed += 1

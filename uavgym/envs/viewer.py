@@ -19,6 +19,7 @@ class Viewer:
         self.task = task
         self.mode: str | None = one_of("render_mode", mode, (None, *METADATA["render_modes"]))
         self._clock: Any = None
+        self._served: Users | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_clock": None}
@@ -48,10 +49,14 @@ class Viewer:
         self._clock.tick(FPS)
         return None
 
+    def keep(self, served: Users | None) -> None:
+        """Note the users of a step, or None at a reset. Without a mode, let them be freed."""
+        self._served = served if self.mode else None
+
     def show_env(self, simulator: Deployment, index: int = 0) -> Array | None:
         """One env of a batch: one row, or one whole fleet."""
         first, last = index * self.task.uavs, (index + 1) * self.task.uavs
-        users = (simulator.served or simulator.users).between(first, last)
+        users = (self._served or simulator.users).between(first, last)
         note = f", battery {simulator.observe()[index, 6]:.0%}" if self.task.aircraft else ""
         return self.show(users, simulator.position[first:last], note)
 

@@ -20,12 +20,15 @@ class Channel(Protocol):
         """
 
 
+# The models below take squared distances, which spares the simulator a square root for each user.
+
+
 @dataclass(frozen=True)
 class FreeSpace:
     """The paper's line-of-sight link."""
 
-    def gain(self, distance: Array, altitude: float) -> Array:
-        return 1.0 / (distance * distance + altitude * altitude)
+    def snr(self, reference: float, squared: Array, altitude: float) -> Array:
+        return reference / (squared + altitude * altitude)
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,11 @@ class LineOfSight(FreeSpace):
     los_db: float
     nlos_db: float
 
-    def gain(self, distance: Array, altitude: float) -> Array:
-        elevation = np.degrees(np.arctan2(altitude, distance))
+    def snr(self, reference: float, squared: Array, altitude: float) -> Array:
+        elevation = np.degrees(np.arctan2(altitude, np.sqrt(squared)))
         p_los = 1 / (1 + self.a * np.exp(-self.b * (elevation - self.a)))
         excess_db = self.nlos_db + p_los * (self.los_db - self.nlos_db)
-        return super().gain(distance, altitude) * np.exp(excess_db * (-math.log(10) / 10))
+        return super().snr(reference, squared, altitude) * np.exp(excess_db * (-math.log(10) / 10))
 
 
 class Checked:
@@ -50,8 +53,8 @@ class Checked:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
 
-    def gain(self, distance: Array, altitude: float) -> Array:
-        flat = np.array(distance, dtype=float).ravel()
+    def snr(self, reference: float, squared: Array, altitude: float) -> Array:
+        flat = np.sqrt(np.ravel(squared))
         answer = np.asarray(self.channel.gain(flat, altitude))
         name = f"channel {type(self.channel).__name__}.gain()"
         if answer.shape != flat.shape or answer.dtype.kind not in "fiub":
@@ -64,13 +67,14 @@ class Checked:
             first = int(usable.argmin())
             found = "NaN" if np.isnan(answer[first]) else answer[first]
             raise InputError(
-                f"{name} returned {found} at {np.ravel(distance)[first]:g} m; "
+                f"{name} returned {found} at {np.ravel(squared)[first] ** 0.5:g} m; "
                 "a gain is finite, at least 0, and linear (not dB)"
             )
-        return answer.astype(float).reshape(np.shape(distance))
+        return reference * answer.astype(float).reshape(np.shape(squared))
 
 
-PRESETS: dict[str, Channel] = {
+Model = FreeSpace | Checked
+PRESETS: dict[str, Model] = {
     "free-space": FreeSpace(),
     "suburban": LineOfSight(4.88, 0.43, 0.1, 21),
     "urban": LineOfSight(9.61, 0.16, 1.0, 20),
@@ -79,7 +83,7 @@ PRESETS: dict[str, Channel] = {
 }
 
 
-def resolve(channel: Any) -> Channel:
+def resolve(channel: Any) -> Model:
     """The model behind the `channel` keyword."""
     if isinstance(channel, str) and channel in PRESETS:
         return PRESETS[channel]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from uavgym._errors import InputError, known_keywords, number, one_of
-from uavgym.scenario.channel import Channel, Checked, resolve
+from uavgym.scenario.channel import Channel, Checked, Model, resolve
 from uavgym.scenario.fading import Rician
 from uavgym.scenario.geometry import Array
 
@@ -51,7 +51,7 @@ class Scenario:
     snr_threshold_db: float
     channel: str | Channel = field(compare=False)
     rician_k_db: float | None
-    _model: Channel = field(init=False, repr=False)
+    _model: Model = field(init=False, repr=False)
     _given_radius: float | None = field(init=False, repr=False, compare=False)
 
     def __init__(
@@ -168,7 +168,10 @@ class Scenario:
 
     def snr(self, distance: Array) -> Array:
         """Mean SNR, linear, of a user at a horizontal distance from the UAV."""
-        return self.reference_snr * self._model.gain(distance, self.altitude)
+        return self._snr_at_squared(distance * distance)
+
+    def _snr_at_squared(self, squared: Array) -> Array:
+        return self._model.snr(self.reference_snr, squared, self.altitude)
 
     @cached_property
     def coverage_edges(self) -> tuple[float, ...]:

@@ -19,9 +19,11 @@ class Deployment:
     def __init__(
         self, scenario: Scenario, source: UserSource | None, rows: int, rng: np.random.Generator
     ) -> None:
+        # glibc hands the memory of mid-sized arrays back to the system, and faults it in again at
+        # every step, until it has seen one large block freed. This one is never touched.
+        np.empty(2**24, dtype=np.uint8)
         self.scenario, self.source, self.rows, self.rng = scenario, source, rows, rng
         self.position = np.zeros((rows, scenario.dim))  # metres from the centre of its own cell
-        self.served: Users | None = None  # the users of the latest step
         self.users = self._draw(rows)  # the users behind the latest observation
 
     def _draw(self, cells: int) -> Users:
@@ -31,25 +33,26 @@ class Deployment:
         """Begin new episodes in the rows at these indices."""
         self.users = self.users.replaced(rows, self._draw(len(rows)))
         self.position[rows] = 0
-        self.served = None
 
     def observe(self) -> Array:
         return self.users.counts()
 
     def preview(self, positions: Array) -> Array:
         """The rewards that `positions` would earn now. Nothing advances."""
-        snr = radio.signal(self.scenario, self.users, positions)
-        return self.users.mean(radio.payoff(self.scenario, snr))
+        return self.users.mean(radio.payoff(self.scenario, self._snr(positions)))
 
     def step(self, positions: Array) -> Outcome:
-        snr = radio.signal(self.scenario, self.users, positions)
-        info = self._serve(positions, snr)
+        info = self._serve(positions)
         return info[self.scenario.objective].copy(), np.zeros(self.rows, dtype=bool), info
 
-    def _serve(self, positions: Array, snr: Array) -> dict[str, Array]:
+    def _snr(self, positions: Array) -> Array:
+        return radio.signal(self.scenario, self.users, positions)
+
+    def _serve(self, positions: Array) -> dict[str, Array]:
         """Score the present users and bring on the next."""
-        info = {"position": positions, **radio.service(self.scenario, self.users, snr)}
-        self.users, self.served = self._next_users(), self.users
+        info = radio.service(self.scenario, self.users, self._snr(positions))
+        info["position"] = positions
+        self.users = self._next_users()
         self.position = positions.copy(order="K")
         return info
 

@@ -8,7 +8,6 @@ import numpy as np
 from uavgym._errors import integer, one_of
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array, lattice
-from uavgym.world import radio
 from uavgym.world.deployment import Deployment, Outcome
 from uavgym.world.users import Users, UserSource, draw_users
 
@@ -91,11 +90,10 @@ class Fleet(Deployment):
         return padded[:, self.layout.seen_cells].reshape(self.rows, -1)
 
     def preview(self, positions: Array) -> Array:
-        own = self.users.mean(radio.payoff(self.scenario, self._sinr(positions)))
-        return self._pay(own, self.users.sizes)
+        return self._pay(super().preview(positions), self.users.sizes)
 
     def step(self, positions: Array) -> Outcome:
-        info = self._serve(positions, self._sinr(positions))
+        info = self._serve(positions)
         reward = self._pay(info[self.scenario.objective], info["num_users"])
         return reward, np.zeros(self.rows, dtype=bool), info
 
@@ -106,7 +104,8 @@ class Fleet(Deployment):
         occupied = np.count_nonzero(sizes.reshape(-1, uavs), axis=1)
         return np.repeat(own.reshape(-1, uavs).sum(axis=1) / np.maximum(occupied, 1), uavs)
 
-    def _sinr(self, positions: Array) -> Array:
+    def _snr(self, positions: Array) -> Array:
+        """SINR: every other UAV of the fleet interferes."""
         scenario, users, uavs = self.scenario, self.users, self.layout.uavs
         fleet, cell = np.divmod(users.owner, uavs)
         ground = users.coordinates + self._centres.T[:, cell]
@@ -117,9 +116,9 @@ class Fleet(Deployment):
         for start in range(0, len(cell), step):
             part = slice(start, start + step)
             offset = air.take(fleet[part], axis=1) - ground[:, part, None]  # (dim, users, uavs)
-            power = scenario.snr(np.sqrt(np.einsum("duv,duv->uv", offset, offset)))
+            power = scenario._snr_at_squared(np.einsum("duv,duv->uv", offset, offset))
             if scenario.fading and rng:
                 power *= scenario.fading.draw(rng, *power.shape)
             power[np.arange(len(power)), cell[part]] = 0
             interference[part] = np.einsum("uv->u", power)
-        return radio.signal(scenario, users, positions) / (1 + interference)
+        return super()._snr(positions) / (1 + interference)

@@ -8,7 +8,6 @@ import numpy as np
 from uavgym._errors import InputError, integer, number
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
-from uavgym.world import radio
 from uavgym.world.deployment import EPISODE_STEPS, Deployment, Outcome
 from uavgym.world.populations import Population
 from uavgym.world.power import power
@@ -77,7 +76,6 @@ class Flight(Deployment):
         self.crowd.restart(rows)
         self.users = self._draw(self.rows)
         self.position[rows] = 0
-        self.served = None
         self.charge[rows] = self._capacity
 
     def observe(self) -> Array:
@@ -104,7 +102,7 @@ class Flight(Deployment):
         reached = np.clip(reached, -half_width, half_width).T  # against rounding
         energy = np.minimum(aircraft.energy(flown), self.charge)
 
-        info = self._serve(reached, radio.signal(self.scenario, self.users, reached))
+        info = self._serve(reached)
         self.charge -= energy
         info["energy"] = energy
         reward = info[self.scenario.objective] - aircraft.energy_weight * energy

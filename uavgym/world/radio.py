@@ -25,7 +25,7 @@ def signal(scenario: Scenario, users: Users, positions: Array) -> Array:
     squared = offset[0]
     if scenario.dim == 2:
         squared += offset[1]
-    snr = scenario.snr(np.sqrt(squared, out=squared))
+    snr = scenario._snr_at_squared(squared)
     if users.fades is not None:
         snr *= users.fades
     return snr

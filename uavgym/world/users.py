@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from functools import cached_property, lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -43,14 +43,22 @@ class Users:
     def counts(self) -> Array:
         """(cells, sectors) users in each sector, as a new float32 array."""
         sectors = 2 * len(self.coordinates)
-        bins = self.owner * sectors
+        bins = self.owner << len(self.coordinates)  # times 2 or 4 sectors
         bins += sector_of(self.coordinates)
-        counts = np.bincount(bins, minlength=self.cells * sectors)
-        return counts.astype(np.float32).reshape(self.cells, sectors)
+        counts = np.zeros((self.cells, sectors), dtype=np.float32)
+        np.add.at(counts.ravel(), bins, np.float32(1))
+        return counts
 
     def mean(self, values: Array) -> Array:
         """(cells,) the mean of a per-user value within each realization; 0 where it is empty."""
-        return np.bincount(self.owner, values, self.cells) / np.maximum(self.sizes, 1)
+        totals = np.zeros(self.cells)
+        np.add.at(totals, self.owner, values.astype(float, copy=False))
+        totals /= self._divisors
+        return totals
+
+    @cached_property
+    def _divisors(self) -> Array:
+        return np.maximum(self.sizes, 1).astype(float)
 
     def split(self) -> list[Array]:
         """For each realization, its users' positions as (k, dim)."""
@@ -71,7 +79,9 @@ class Users:
         return self.select(np.argsort(keys, kind="stable"))
 
     def replaced(self, cells: Array, fresh: "Users") -> "Users":
-        """These users, with the realizations at the indices `cells` taken from `fresh`."""
+        """These users, with the realizations at the ascending indices `cells` taken from `fresh`."""
+        if len(cells) == self.cells:
+            return fresh
         kept = self.select(~np.isin(self.owner, cells))
         return Users.joined([kept, fresh], [kept.owner, cells[fresh.owner]], self.cells)
 
@@ -112,14 +122,35 @@ def batch_cells(scenario: Scenario, users: int) -> int:
 
 def poisson_owners(rng: np.random.Generator, cells: int, mean: float) -> Array:
     """Owners for an independent Poisson number of users in each cell, by splitting their total."""
-    return rng.integers(cells, size=rng.poisson(cells * mean))
+    # Masked bits are quicker than bounded integers, so fill a power of 2 cells and drop the spare.
+    padded = 1 << (cells - 1).bit_length()
+    kind = np.uint16 if padded <= 2**16 else np.uint32
+    owners = _bits(rng, int(rng.poisson(padded * mean)), kind)
+    owners &= kind(padded - 1)
+    return (owners if padded == cells else owners.compress(owners < cells)).astype(np.intp)
+
+
+def _bits(rng: np.random.Generator, n: int, kind: Any) -> Array:
+    """`n` integers uniform over a type's range, several from each word of the generator."""
+    words = n * np.dtype(kind).itemsize // 8 + 1
+    if isinstance(rng.bit_generator, np.random.MT19937):  # whose own words are half as wide
+        return rng.integers(2**64, size=words, dtype=np.uint64).view(kind)[:n]
+    return rng.bit_generator.random_raw(words).view(kind)[:n]
+
+
+@lru_cache(maxsize=64)
+def _occupied_cdf(mean: float) -> Array:
+    """P(k <= 1), P(k <= 2), ... for a Poisson number given k >= 1."""
+    logs = np.log(mean / np.arange(1, mean + 10 * math.sqrt(mean) + 30)).cumsum()
+    cdf = np.exp(logs - logs.max()).cumsum()
+    return cdf / cdf[-1]
 
 
 def uniform_coordinates(rng: np.random.Generator, total: int, scenario: Scenario) -> Array:
     """(dim, total) uniform in the cell. 32 bits a coordinate halve the cost and resolve R / 2³¹."""
-    needed = scenario.dim * total
-    bits = rng.integers(2**64, size=(needed + 1) // 2, dtype=np.uint64).view(np.int32)
-    return (bits[:needed] * (scenario.half_width / 2**31)).reshape(scenario.dim, total)
+    coordinates = _bits(rng, scenario.dim * total, np.int32).astype(float)
+    coordinates *= scenario.half_width / 2**31
+    return coordinates.reshape(scenario.dim, total)
 
 
 def draw_users(
@@ -136,13 +167,10 @@ def draw_users(
     mean = scenario.mean_users
     owner = poisson_owners(rng, cells, mean)
     sizes = np.bincount(owner, minlength=cells)
-    if not may_be_empty:
-        # Redraw empty cells given k >= 1, with no rejection: if a unit-rate process first fires
-        # at t < μ, it fires Poisson(μ - t) more times.
-        empty = np.flatnonzero(sizes == 0)
-        first = -np.log1p(rng.random(len(empty)) * math.expm1(-mean))
-        sizes[empty] = refill = 1 + rng.poisson(np.maximum(mean - first, 0))
-        owner = np.concatenate([owner, np.repeat(empty, refill)])
+    if not may_be_empty and len(empty := (sizes == 0).nonzero()[0]):
+        # Redraw empty cells from the law given k >= 1. Retrying would take for ever at a tiny μ.
+        sizes[empty] = refill = 1 + _occupied_cdf(mean).searchsorted(rng.random(len(empty)))
+        owner = np.concatenate([owner, empty.repeat(refill)])
     users = Users(uniform_coordinates(rng, len(owner), scenario), owner, cells)
     users.sizes = sizes
     return users.faded(scenario, rng)
