@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -61,10 +62,15 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     # Like JSON, TOML starts with a mark or with ASCII, which tells UTF-8, 16 and 32 apart. Every
     # key and value is ASCII, so a legacy code page can spoil only a comment.
     text = data.decode(json.detect_encoding(data), errors="replace")
+    lines = re.split(r"\r\n?|\n", text.replace("\N{NO-BREAK SPACE}", " "))
     try:
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        document = tomllib.loads("\n".join(lines))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        place = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        quoted = f": {lines[int(place[1]) - 1]!r:.80}" if place else ""
+        raise InputError(f"{path} is not valid TOML: {error}{quoted}") from None
+    if not document:  # more likely a failed save than a wish to train with every default
+        raise InputError(f"{path} holds no settings")
     try:
         return _flattened(document)
     except InputError as error:
