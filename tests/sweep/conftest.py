@@ -1,0 +1,126 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+
+from uavgym.evaluation import Comparison, Result
+from uavgym.sweep import Sweep, jobs, run, run_sweep
+
+SETTINGS = {"mean_users": [1, 2], "seeds": [0, 1], "steps": 256, "eval_steps": 500}
+
+
+@pytest.fixture
+def settings():
+    return dict(SETTINGS)
+
+
+@pytest.fixture(scope="session")
+def local(tmp_path_factory):
+    """An undisturbed sweep of four jobs. Tests that change it take `copied`."""
+    return run_sweep(SETTINGS, tmp_path_factory.mktemp("local"), workers=1)
+
+
+@pytest.fixture
+def copied(local, tmp_path):
+    return Path(shutil.copytree(local.folder, tmp_path / "copied"))
+
+
+@pytest.fixture
+def in_process(monkeypatch, tmp_path):
+    """Do jobs in this process, which has torch loaded already. Gives the names of those done."""
+    done = []
+
+    def run_here(missing, workers):
+        for job in missing:
+            done.append(job.name)
+            yield job, jobs.attempt(job, str(tmp_path))
+
+    monkeypatch.setattr(run, "run_locally", run_here)
+    return done
+
+
+@pytest.fixture
+def rigged():
+    return str(Path(__file__).with_name("rigged.py"))
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Start Python in a process group and a folder of its own, with `rig` for rigged.py."""
+    started = []
+
+    def start(*arguments, **rig):
+        home = tmp_path / f"process-{len(started)}"
+        (home / "tmp").mkdir(parents=True)
+        extra = {"RIG": json.dumps({"marks": str(tmp_path), **rig}), "TMPDIR": str(home / "tmp")}
+        with (home / "log").open("w") as log:
+            process = subprocess.Popen(
+                [sys.executable, *map(str, arguments)],
+                cwd=home,
+                env=os.environ | extra | {"OMP_NUM_THREADS": "1"},
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        process.home = home
+        started.append(process)
+        return process
+
+    yield start
+    for process in started:
+        if process.poll() is None:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@pytest.fixture
+def until():
+    """Wait for a condition. The deadline only keeps a broken build from hanging."""
+
+    def wait(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline, "gave up waiting"
+            time.sleep(0.05)
+
+    return wait
+
+
+@pytest.fixture
+def invented():
+    """A sweep with given PPO values at each point of the axes. Majority vote's value is 5."""
+
+    def invent(values, *, noise=None, points=({},)):
+        """`noise` is the paired half-width; without it the values are exact."""
+
+        def result(policy, value):
+            fields = {"exact": value, "score": value - 4} if noise is None else {}
+            if policy != "majority-vote":
+                fields |= {"difference": value - 5, "difference_ci95": noise or 0.5}
+            return Result(policy, value, 2 * (noise or 0.5), **fields)
+
+        made = []
+        for axes in points:
+            keywords = {"objective": "throughput", "mean_users": 4.0} | axes
+            for seed, value in enumerate(values):
+                job = jobs.Job(
+                    f"job{len(made)}", "UAVDeploy2D-v0", axes, keywords, "ppo", seed, 1, 2
+                )
+                if value is not None:
+                    levels = {"center": 4.0, "majority-vote": 5.0, "ppo": value}
+                    results = [result(*level) for level in levels.items()]
+                    comparison = Comparison(job.env, keywords, 0, 2, "majority-vote", results)
+                    job = jobs.Job(**asdict(job) | {"comparison": comparison})
+                made.append(job)
+        return Sweep(Path("invented"), made, 0)
+
+    return invent

@@ -1,0 +1,59 @@
+"""Makes workers stall or die at a known job, so that tests need not race against them.
+
+As a script it runs a sweep, and each spawned worker imports it. Dask workers preload it.
+RIG, in the environment, is JSON with these keys:
+
+    marks    a folder; `started` lists the jobs begun, and `stalled` appears when one stalls
+    stall    never finish the job after this many
+    follow   begin no job until another worker has stalled
+    die      kill the worker that gets a job with this [mean_users, seed]
+    copy     a finished sweep to take results from, which spares a worker the import of torch
+"""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+
+from uavgym import load_results
+from uavgym.sweep import jobs, run_sweep
+
+RIG = json.loads(os.environ["RIG"])
+MARKS = Path(RIG["marks"])
+perform, begun = jobs._perform, []
+
+
+def rigged(job, folder):
+    with (MARKS / "started").open("a") as log:
+        log.write(job.name + "\n")
+    if len(begun) == RIG.get("stall"):
+        (MARKS / "stalled").touch()
+        threading.Event().wait()
+    begun.append(job)
+    while RIG.get("follow") and not (MARKS / "stalled").exists():
+        time.sleep(0.02)
+    if [job.keywords["mean_users"], job.seed] == RIG.get("die"):
+        os.kill(os.getpid(), signal.SIGKILL)
+    if "copy" not in RIG:
+        return perform(job, folder)
+    home = Path(RIG["copy"], "jobs", job.name)
+    files = {name: (home / name).read_bytes() for name in jobs.AGENT_FILES}
+    return jobs.Product(load_results(home), files)
+
+
+def dask_setup(worker):
+    """Dask imports a preload more than once, and calls this once."""
+    jobs._perform = rigged
+
+
+if __name__ == "__mp_main__":
+    jobs._perform = rigged
+elif __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
+    try:
+        run_sweep(json.loads(sys.argv[1]), sys.argv[2], workers=1)
+    except KeyboardInterrupt:
+        sys.exit(130)
