@@ -63,7 +63,10 @@ def expected_values(scenario: Scenario, counts: Array, positions: Array) -> Arra
 
 def checked_counts(scenario: Scenario, counts: object) -> Array:
     """`counts` as (n, sectors) floats, or an error that says what is wrong with them."""
-    rows = np.atleast_2d(np.asarray(counts, dtype=float))
+    try:
+        rows = np.atleast_2d(np.asarray(counts, dtype=float))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"counts must be numbers of users, got {counts!r:.80}") from None
     if rows.ndim != 2 or rows.shape[1] != scenario.sectors:
         raise InputError(
             f"counts must have {scenario.sectors} numbers in {scenario.dim}D, one for each "
@@ -77,7 +80,8 @@ def checked_counts(scenario: Scenario, counts: object) -> Array:
 def best_positions(scenario: Scenario, counts: Array) -> Array:
     """(n, dim) metres: the best position for each row of (n, sectors) counts.
 
-    In 1D this is Appendix A's β*(k1, k2). An empty cell gives the centre.
+    In 1D this is Appendix A's β*(k1, k2). An empty cell gives the centre. The search gives up at
+    most about 1e-5 of the value.
     """
     shares, turn, which = _distinct_shapes(scenario, checked_counts(scenario, counts))
     return np.einsum("nij,ni->nj", symmetries(scenario.dim)[turn], _solve(scenario, shares)[which])

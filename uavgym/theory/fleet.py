@@ -29,7 +29,8 @@ _LINKS_AT_ONCE = 2**17
 def fleet_value(scenario: Scenario, cells: int, beta: float, over: str = "fleet") -> float:
     """The mean reward of a cell that has users, when every UAV votes with factor β.
 
-    `over` is "fleet" for the mean over all cells, or "middle" for the middle cell.
+    `over` is "fleet" for the mean over all cells, or "middle" for the middle cell. The Sobol sum's
+    measured error is within 2e-5 for 1D throughput, and 3e-4 in 2D and for success.
     """
     return _value(scenario, Layout(scenario.dim, cells), over)(number("beta", beta, 0, 1))
 
@@ -41,7 +42,7 @@ def fleet_optimal_beta(scenario: Scenario, cells: int, over: str = "fleet") -> f
     value = _value(scenario, layout, over)
     if layout.uavs == 1:
         return optimal_beta(scenario)
-    return maximise_scalar(np.vectorize(lru_cache(value), otypes=[float]), 0, 1, 11, 5e-4)
+    return maximise_scalar(np.vectorize(value, otypes=[float]), 0, 1, 11, 5e-4)
 
 
 @lru_cache(maxsize=1)

@@ -10,8 +10,8 @@ from uavgym._errors import number
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array
 from uavgym.theory.displacement import displacement_probabilities
-from uavgym.theory.payoff import is_papers_throughput, is_step, line_throughput
-from uavgym.theory.search import maximise_scalar
+from uavgym.theory.payoff import disk_radius, is_papers_throughput, line_throughput
+from uavgym.theory.search import zoom
 from uavgym.theory.sectors import centre_value, sector_values
 from uavgym.world.radio import rate
 
@@ -33,16 +33,17 @@ def _values(scenario: Scenario, betas: Array) -> Array:
 def optimal_beta(scenario: Scenario) -> float:
     """β*; the middle of the interval where a whole interval is optimal."""
     _, q1, q2 = displacement_probabilities(scenario)
-    if is_step(scenario) and len(scenario.coverage_edges) == 1:
-        rho = scenario.coverage_radius / scenario.half_width
+    if (radius := disk_radius(scenario)) is not None:
+        rho = radius / scenario.half_width
         return _proposition_5(rho) if scenario.dim == 1 else _proposition_8(rho, q1, q2)
     if is_papers_throughput(scenario):
         slope = _proposition_3 if scenario.dim == 1 else _proposition_7
         return _falling_root(lambda beta: slope(scenario, q1, q2, beta), 0, 0.5)
 
-    best = maximise_scalar(lambda betas: _values(scenario, betas), 0, 1, 101, 1e-7)
     betas = np.linspace(0, 1, 101)
-    flat = betas[_values(scenario, betas) >= majority_vote_value(scenario, best) * (1 - 1e-11)]
+    values = _values(scenario, betas)
+    best = zoom(lambda tried: _values(scenario, tried), betas, values, 1e-7)
+    flat = betas[values >= majority_vote_value(scenario, best) * (1 - 1e-11)]
     if len(flat) > 2 and np.diff(flat).max() < 0.015:
         return float(flat.mean()) if flat[0] > 0 else 0.0
     return best

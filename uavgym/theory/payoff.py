@@ -18,6 +18,16 @@ def is_step(scenario: Scenario) -> bool:
     return scenario.objective == "success" and scenario.fading is None
 
 
+def disk_radius(scenario: Scenario) -> float | None:
+    """ρ, where exactly the users within ρ succeed; otherwise None.
+
+    On a user's channel whose gain has a level stretch, that is beyond a given `coverage_radius`.
+    """
+    if is_step(scenario) and len(scenario.coverage_edges) == 1:
+        return scenario.coverage_edges[0]
+    return None
+
+
 def is_papers_throughput(scenario: Scenario) -> bool:
     free_space = isinstance(scenario.channel, str) and scenario.channel == "free-space"
     return free_space and scenario.objective == "throughput" and scenario.fading is None
@@ -33,7 +43,7 @@ def _expected(scenario: Scenario, distance: Array) -> Array:
     return radio.rate(snr[..., None] * gains) @ weights
 
 
-def _knots(scenario: Scenario) -> Array:
+def radial_knots(scenario: Scenario) -> Array:
     """Distances across the cell, dense beneath the UAV and about each edge of coverage."""
     far, scale = scenario.diameter, scenario.altitude
     knots = [scale * np.sinh(np.linspace(0, math.asinh(far / scale), 1200))]
@@ -50,7 +60,7 @@ def expected_payoff(scenario: Scenario) -> Radial:
         return lambda distance: _expected(scenario, distance)
     from scipy.interpolate import PchipInterpolator
 
-    knots = _knots(scenario)
+    knots = radial_knots(scenario)
     with np.errstate(over="ignore", divide="ignore"):  # flat stretches, which PCHIP handles
         return PchipInterpolator(knots, _expected(scenario, knots))
 
@@ -66,7 +76,7 @@ def radial_integral(scenario: Scenario) -> Radial:
     def integrand(s: Array) -> Array:
         return _expected(scenario, s) * s ** (scenario.dim - 1)
 
-    knots = _knots(scenario)
+    knots = radial_knots(scenario)
     nodes, weights = np.polynomial.legendre.leggauss(3)
     half = np.diff(knots) / 2
     pieces = integrand((knots[:-1] + half)[:, None] + half[:, None] * nodes) @ weights * half

@@ -6,7 +6,8 @@ import numpy as np
 
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
-from uavgym.theory.payoff import expected_payoff, is_step
+from uavgym.theory.bounding import best_square
+from uavgym.theory.payoff import disk_radius, expected_payoff, is_papers_throughput, is_step
 from uavgym.theory.search import cell_grid, climb, peaks
 from uavgym.world.users import Users
 
@@ -18,15 +19,17 @@ _GRID_SIDE = {1: 65, 2: 17}
 
 def candidates(scenario: Scenario, users: Users) -> list[Array]:
     """Sets of (cells, dim) positions. For each realization one is best, even after rounding."""
-    if not (is_step(scenario) and len(scenario.coverage_edges) == 1):
+    radius = disk_radius(scenario)
+    if radius is None:
+        search = _ring_search if is_step(scenario) else _summit
         found = np.zeros((users.cells, scenario.dim))
         for cells, places in _by_size(users, _GRID_SIDE[scenario.dim] ** scenario.dim // 8):
-            found[cells] = _summit(scenario, places)
+            found[cells] = search(scenario, places)
         return [found]
 
     # A slightly small disk keeps its users through rounding. The full one is for the rare group
     # that only just fits.
-    radius, sets = scenario.coverage_radius, []
+    sets = []
     for shrunk in (max(radius - _ROUNDING * scenario.half_width, 0), radius * (1 + 1e-12)):
         found = np.zeros((users.cells, scenario.dim))
         for cells, places in _by_size(users, 1):
@@ -34,7 +37,9 @@ def candidates(scenario: Scenario, users: Users) -> list[Array]:
             found[cells] = sweep(places, shrunk)
         # Moving onto the cell brings the UAV nearer to every user in it.
         sets.append(np.clip(found, -scenario.half_width, scenario.half_width))
-    return sets
+    # A group that fits exactly has one centre, which the sweep misses by rounding. Such groups
+    # come from users on a lattice, where that centre is a round number.
+    return [*sets, np.round(sets[-1] / scenario.half_width, 5) * scenario.half_width]
 
 
 def best_of(scenario: Scenario, users: Users, options: list[Array]) -> Array:
@@ -104,6 +109,18 @@ def _disk_sweep(places: Array, radius: float) -> Array:
     return np.stack([best.real, best.imag], axis=1)
 
 
+def _ring_search(scenario: Scenario, places: Array) -> Array:
+    """Where coverage has holes. The last squares are as small as an action's rounding."""
+    return best_square(scenario, places, halvings=21, most=64 + 16 * places.shape[1])
+
+
+def _halfway_to_nearest(some: Array, users: Array) -> Array:
+    """For (n, few, dim) of (n, k, dim) users, the middle of each and its nearest neighbour."""
+    squared = ((some[:, :, None] - users[:, None]) ** 2).sum(axis=3)
+    nearest = np.where(squared > 0, squared, np.inf).argmin(axis=2)
+    return (some + np.take_along_axis(users, nearest[:, :, None], axis=1)) / 2
+
+
 def _summit(scenario: Scenario, places: Array) -> Array:
     """Climb the mean payoff from the best-placed users and from the peaks of a grid."""
     dim, k, n = places.shape
@@ -129,4 +146,12 @@ def _summit(scenario: Scenario, places: Array) -> Array:
     row, point = peaks(total(everyone, np.broadcast_to(grid, (n, *grid.shape))), dim, most=4)
     problem = np.concatenate([np.repeat(everyone, on_users.shape[1]), row])
     starts = np.concatenate([on_users.reshape(-1, dim), grid[point]])
+    # Other payoffs have shoulders, so a summit can lie between users and be narrower than the grid.
+    # Where a payoff may fall as a cliff, it can lie anywhere.
+    if scenario.objective == "success" or not isinstance(scenario.channel, str):
+        found = best_square(scenario, places, halvings=10, most=(4 + k) * dim)
+        problem, starts = np.concatenate([problem, everyone]), np.concatenate([starts, found])
+    elif not is_papers_throughput(scenario) and k > 1:
+        problem = np.concatenate([problem, np.repeat(everyone, on_users.shape[1])])
+        starts = np.concatenate([starts, _halfway_to_nearest(on_users, places.T).reshape(-1, dim)])
     return climb(total, problem, starts, min(scenario.altitude / 2, half_width / 16), half_width)

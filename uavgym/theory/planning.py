@@ -12,7 +12,7 @@ from uavgym.scenario.settings import UnreachableThresholdError
 from uavgym.theory.counts import best_positions, checked_counts, expected_values
 from uavgym.theory.displacement import vote
 from uavgym.theory.majority import majority_vote_value, optimal_beta
-from uavgym.theory.payoff import is_step
+from uavgym.theory.payoff import disk_radius
 from uavgym.theory.search import maximise_scalar
 
 _LOWEST = 1.0  # m
@@ -42,8 +42,8 @@ def best_altitude(scenario: Scenario) -> float | None:
         flown = _at_altitude(scenario, math.exp(log_altitude))
         if flown is None:
             return 0.0
-        if is_step(flown) and len(flown.coverage_edges) == 1:
-            return flown.coverage_radius
+        if (radius := disk_radius(flown)) is not None:
+            return radius
         return majority_vote_value(flown, optimal_beta(flown))
 
     low, high = math.log(_LOWEST), math.log(max(30 * scenario.half_width, 1e5))
@@ -75,6 +75,8 @@ def _majority_vote(scenario: Scenario) -> dict[str, Any]:
 
 def _moves(scenario: Scenario, counts: list[int]) -> dict[str, Any]:
     row = checked_counts(scenario, counts)
+    if len(row) != 1 or (row % 1).any():
+        raise InputError(f"counts must be one row of whole numbers, got {counts!r:.80}")
     if not row.any():
         raise InputError("counts are all zero: with no user, any position will do")
     voted = directions(scenario.dim)[vote(row)] * optimal_beta(scenario) * scenario.half_width

@@ -16,11 +16,19 @@ def maximise_scalar(
 ) -> float:
     """The best of a grid, refined by zooming in. Assumes no concavity. `function` is batched."""
     grid = np.linspace(low, high, points)
+    return zoom(function, grid, function(grid), tolerance)
+
+
+def zoom(function: Callable[[Array], Array], grid: Array, values: Array, tolerance: float) -> float:
+    """`maximise_scalar` from an even grid whose values are known. No point is evaluated twice."""
     while True:
-        best = int(function(grid).argmax())
+        best = int(values.argmax())
         if grid[1] - grid[0] <= tolerance:
             return float(grid[best])
-        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 7)
+        kept = slice(max(best - 1, 0), best + 2)
+        known, gaps = values[kept], np.arange(1, len(values[kept]))
+        grid = np.linspace(grid[kept][0], grid[kept][-1], 2 * len(known) - 1)
+        values = np.insert(known, gaps, function(grid[1::2]))
 
 
 def cell_grid(dim: int, half_width: float, side: int) -> Array:
@@ -32,18 +40,23 @@ def peaks(values: Array, dim: int, most: int) -> tuple[Array, Array]:
     """(row, grid point) of up to `most` highest local maxima in each row of values on a grid."""
     side = round(values.shape[1] ** (1 / dim))
     grid = values.reshape(len(values), *[side] * dim)
-    highest = grid
+    around = grid
     for axis in range(1, dim + 1):
-        along = highest.swapaxes(axis, -1)
+        along = around.swapaxes(axis, -1)
         spread = along.copy()
         np.maximum(spread[..., 1:], along[..., :-1], out=spread[..., 1:])
         np.maximum(spread[..., :-1], along[..., 1:], out=spread[..., :-1])
-        highest = spread.swapaxes(axis, -1)
-    row, point = np.nonzero((grid >= highest).reshape(len(values), -1))
-    order = np.lexsort((-values[row, point], row))
-    row, point = row[order], point[order]
-    keep = np.arange(len(row)) - np.searchsorted(row, row) < most
+        around = spread.swapaxes(axis, -1)
+    row, point = np.nonzero((grid >= around).reshape(len(values), -1))
+    keep = highest(row, values[row, point], most)
     return row[keep], point[keep]
+
+
+def highest(problem: Array, values: Array, most: int) -> Array:
+    """Indices of up to `most` highest values of each problem, in the order of the problems."""
+    order = np.lexsort((-values, problem))
+    ordered = problem[order]
+    return order[np.arange(len(order)) - np.searchsorted(ordered, ordered) < most]
 
 
 def climb(
@@ -77,8 +90,7 @@ def climb(
         active = active[size[active] > 1e-4 * step]
         if not len(active):
             break
-    order = np.lexsort((-value, problem))
-    return position[order[np.flatnonzero(np.diff(problem[order], prepend=-1))]]
+    return position[highest(problem, value, 1)]
 
 
 def _newton_step(rise: Array, stencil: Array) -> Array:

@@ -7,6 +7,7 @@ success. A sector is a signed sum of rectangles that have a corner beneath the U
 import math
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -82,10 +83,13 @@ def _triangle(scenario: Scenario, x: Array, y: Array) -> Array:
     end = np.arcsinh(y / x)
     stops = [np.zeros(x.shape), end]
     if scenario.objective == "success":  # under light fading, φ falls almost as a step
-        rim = np.arccosh(np.maximum(scenario.coverage_radius / x, 1))
-        stops.insert(1, np.minimum(rim, end))
+        rims = (np.arccosh(np.maximum(edge / x, 1)) for edge in scenario.coverage_edges)
+        stops[1:1] = [np.minimum(rim, end) for rim in rims]
+    if not isinstance(scenario.channel, str):  # a user's gain may ripple or jump anywhere
+        stops += [np.arcsinh(y / x * part / 6) for part in range(1, 6)]
+        stops = list(np.sort(stops, axis=0))
     total = np.zeros(x.shape)
-    for low, high in zip(stops, stops[1:], strict=False):
+    for low, high in pairwise(stops):
         half = (high - low) / 2
         secant = np.cosh((low + half)[..., None] + half[..., None] * _NODES)
         total += (radial_integral(scenario)(x[..., None] * secant) / secant) @ _WEIGHTS * half
