@@ -59,6 +59,12 @@ def test_an_unreachable_scheduler_is_named(settings, tmp_path, monkeypatch):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "http://127.0.0.1:0", 8786])
+def test_a_malformed_address_is_named(address, settings, tmp_path):
+    with pytest.raises(InputError, match=f"such as tcp://host:8786, got {address!r}"):
+        run_sweep(settings, tmp_path / "out", scheduler=address)
+
+
 def test_without_dask_the_message_names_the_extra(settings, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"\[dask\]"):

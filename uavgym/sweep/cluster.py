@@ -8,17 +8,22 @@ from typing import Any
 from uavgym._errors import InputError, missing_extra
 from uavgym.sweep.jobs import Job, Outcome, attempt, reason
 
-CONNECT_SECONDS = 4
+CONNECT_SECONDS = 3
 
 
 def connect(address: str) -> Any:
     """A Dask client, for the caller to close."""
-    if not isinstance(address, str) or not address.strip():
-        raise InputError(f"scheduler must be an address such as tcp://host:8786, got {address!r}")
     try:
         from distributed import Client
+        from distributed.comm import get_address_host
     except ImportError:
         raise missing_extra("--scheduler", "distributed", "dask") from None
+    try:
+        get_address_host(address)  # a Client that fails to parse it hangs as Python exits
+    except (TypeError, ValueError):
+        raise InputError(
+            f"scheduler must be an address such as tcp://host:8786, got {address!r}"
+        ) from None
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # what Dask raises depends on how the address is wrong
