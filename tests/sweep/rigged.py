@@ -7,7 +7,7 @@ RIG, in the environment, is JSON with these keys:
     stall    never finish the job after this many
     follow   begin no job until another worker has stalled
     die      kill the worker that gets a job with this [mean_users, seed]
-    copy     a finished sweep to take results from, which spares a worker the import of torch
+    copy     a finished sweep to take jobs and results from, which spares the import of torch
 """
 
 import json
@@ -16,10 +16,11 @@ import signal
 import sys
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from uavgym import load_results
-from uavgym.sweep import jobs, run_sweep
+from uavgym.sweep import jobs, load_sweep, run, run_sweep
 
 RIG = json.loads(os.environ["RIG"])
 MARKS = Path(RIG["marks"])
@@ -53,6 +54,8 @@ if __name__ == "__mp_main__":
     jobs._perform = rigged
 elif __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
+    if "copy" in RIG:
+        run.plan = lambda _: [replace(job, comparison=None) for job in load_sweep(RIG["copy"]).jobs]
     try:
         run_sweep(json.loads(sys.argv[1]), sys.argv[2], workers=1)
     except KeyboardInterrupt:
