@@ -69,7 +69,8 @@ def climb(
     descends, crosses kinks, and converges quickly on a smooth summit.
     """
     dim = starts.shape[1]
-    stencil = np.array([p for p in product((1, -1, 0), repeat=dim) if any(p) and sum(p)], float)
+    stencil = np.array(list(product((1.0, -1.0, 0.0), repeat=dim)))
+    stencil = stencil[stencil.sum(axis=1) != 0]
     position, size = starts.astype(float), np.full(len(starts), step)
     value = objective(problem, position[:, None])[:, 0]
     active = np.arange(len(starts))
