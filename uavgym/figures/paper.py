@@ -46,7 +46,6 @@ def draw(number: int, rows: Rows) -> Figure:
         right(axes, part, "(b)")
     for axes in others[1:]:
         axes.get_legend().remove()
-    figure.align_titles()
     note = "Lines: theory. Markers: simulation, with 95% intervals."
     if any(row["quantity"] == "beta_star" for row in rows):
         note += r" A bar on $\beta^*$ spans every $\beta$ that ties with the best."
