@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint bench agents results
+.PHONY: demo test lint bench results
 
 demo: $(INSTALLED)
 	$(BIN)/uavgym benchmark
@@ -22,11 +22,9 @@ bench: $(INSTALLED) .venv-mobile-env/.installed
 	$(BIN)/python benchmarks/time_to_pass.py
 	$(BIN)/python benchmarks/trace_loading.py
 
-# These two write under runs/. They refuse to replace an earlier run's agents.
-agents: $(INSTALLED)
-	$(BIN)/python benchmarks/shipped_agents.py runs/trained
-
+# Rewrites the tables and images of the docs. Finished runs are kept in runs/results.
 results: $(INSTALLED)
+	$(BIN)/python benchmarks/shipped_agents.py
 	$(BIN)/python benchmarks/results.py runs/results
 
 $(BIN)/python:

@@ -16,7 +16,7 @@ from uavgym.world.deployment import EPISODE_STEPS
 from uavgym.world.users import UserSource
 
 if TYPE_CHECKING:
-    from uavgym import baselines, theory
+    from uavgym import baselines, sweep, theory
     from uavgym.envs.fleet import fleet_env
     from uavgym.evaluation import Comparison, Result, compare, evaluate, load_results
     from uavgym.traces import Trace, load_trace
@@ -39,6 +39,7 @@ __all__ = [
     "load_results",
     "load_trace",
     "make_sb3_env",
+    "sweep",
     "theory",
     "train",
 ]
@@ -52,7 +53,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("baselines", "theory"):
+    if name in ("baselines", "sweep", "theory"):
         return importlib.import_module(f"uavgym.{name}")
     for home, names in _HOMES.items():
         if name in names:

@@ -1,5 +1,6 @@
 """The main job: train PPO, score it beside the baselines on the same users, and save it all."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,10 +36,12 @@ def run_benchmark(
     if agent is not None and not ppo:
         raise InputError("--agent and --no-ppo contradict each other: give one")
     if steps is not None and (agent is not None or not ppo):
-        raise InputError("--steps is for training, and nothing is trained here: use --eval-steps")
+        logging.getLogger("uavgym").warning(
+            "--steps has no effect, as nothing is trained; --eval-steps sets the length of scoring"
+        )
     eval_steps = default_steps(task) if eval_steps is None else eval_steps
     # Refuses what cannot be scored before any time goes into training.
-    Schedule(task, integer("eval_steps", eval_steps, 2, MAX_STEPS), valid_seed(seed))
+    Schedule(task, integer("eval_steps", eval_steps, 1, MAX_STEPS), valid_seed(seed))
 
     policies, curves = lineup(task), {}
     if ppo:

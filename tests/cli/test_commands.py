@@ -150,7 +150,7 @@ def test_sweep_merges_flags_over_its_file(run):
         ("benchmark --out taken", "already holds"),
         ("benchmark --out taken/notes.txt/run", "is a file"),
         ("benchmark --steps 0", "steps"),
-        ("benchmark --eval-steps 1", "eval_steps"),
+        ("benchmark --eval-steps 0", "eval_steps"),
         ("benchmark --seed -1", "seed"),
         ("benchmark --cells 1000", "cells"),
         ("benchmark --max-speed 5", "max_speed"),

@@ -4,6 +4,7 @@ import tracemalloc
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.wrappers import MaxAndSkipObservation
 from helpers import IDS, play, throughput
 
 import uavgym
@@ -183,7 +184,8 @@ def test_misuse_is_named():
     env = gym.make(PAPER)
     for call, named in [
         (lambda: evaluate(Center, env), "a policy is"),
-        (lambda: evaluate(Center(env), env, steps=1), "steps"),
+        (lambda: evaluate(Center(env), env, steps=0), "steps"),
+        (lambda: evaluate(lambda seen: [0, 0, 0], MaxAndSkipObservation(env)), "skips steps"),
         (lambda: evaluate(Center(env), env, seed=-1), "seed"),
         (lambda: evaluate(Center(gym.make(IDS[0])), env), "another env"),
         (lambda: evaluate(lambda seen: [np.nan] * 3, env), "NaN"),

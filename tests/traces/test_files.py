@@ -217,7 +217,12 @@ def test_the_row_limit_holds(trips, save, refusal, monkeypatch):
     assert "199 rows" in refusal(save(trips))
 
 
-def test_progress_goes_to_standard_error_only_on_request(trips, save, reads_as_clean, capsys):
+@pytest.mark.parametrize("terminal", [False, True])
+def test_progress_goes_to_standard_error_only_on_request(
+    trips, save, reads_as_clean, capsys, monkeypatch, terminal
+):
+    monkeypatch.setattr("rich.console.Console.is_terminal", terminal)
+    monkeypatch.setattr("uavgym._progress.PIPED_SECONDS", 0)
     path = save(trips, "[red]t.csv")
     reads_as_clean(path)
     assert "Reading" not in capsys.readouterr().err
@@ -225,3 +230,4 @@ def test_progress_goes_to_standard_error_only_on_request(trips, save, reads_as_c
     out, err = capsys.readouterr()
     assert not out
     assert "Reading [red]t.csv" in err
+    assert terminal or err == "Reading [red]t.csv: 100%\n"

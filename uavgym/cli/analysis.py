@@ -57,7 +57,7 @@ def plan(
 def reproduce(
     out: Annotated[Path | None, option("A folder for the files", "a new one in runs/")] = None,
     figure: Annotated[list[int] | None, option("3 to 8; may be repeated", "all")] = None,
-    realizations: Annotated[int | None, option("Realizations a simulated point", "20000")] = None,
+    realizations: Annotated[int | None, option("Realizations a simulated point", "100000")] = None,
     ppo: Annotated[bool, option("Add learned policies to the (b) panels", "off", "--ppo")] = False,
     steps: Steps = None,
     seed: Seed = None,

@@ -79,7 +79,8 @@ def option(help: str, default: str, *names: str, metavar: str | None = None) -> 
 Seed = Annotated[int | None, option("Random seed", "0")]
 Steps = Annotated[int | None, option("Training steps in all", "the recipe's for the task")]
 EvalSteps = Annotated[
-    int | None, option("Steps to score each policy on", "100000; fewer at high load, 5x for fleets")
+    int | None,
+    option("Steps to score each policy on", "100000; 5x for fleets, fewer where steps cost more"),
 ]
 Agent = Annotated[
     Path | None, option("A saved agent's folder, whose settings become the defaults", "none")

@@ -21,6 +21,7 @@ from uavgym.cli.flags import (
 )
 from uavgym.cli.output import note, print_json, print_rows
 from uavgym.cli.tasks import env_from, task_from
+from uavgym.scenario import override
 
 
 @with_flags(SCENARIO, ENVS, TRACE)
@@ -108,9 +109,6 @@ def sweep(
     json: Json = False,
 ) -> None:
     """Run scenarios x algorithms x seeds. A LIST is values between commas."""
-    from uavgym.figures.style import save_figure
-    from uavgym.figures.sweep import sweep_figure
-    from uavgym.scenario import override
     from uavgym.sweep import read_settings, run_sweep
 
     if "dim" in flags:
@@ -125,10 +123,15 @@ def sweep(
     flags |= {name: value for name, value in given.items() if value is not None}
     settings = override(read_settings(file) if file else {}, flags)
     result = run_sweep(settings, out, workers=workers, scheduler=scheduler, progress=True)
+
+    from uavgym.figures.style import save_figure
+    from uavgym.figures.sweep import sweep_figure
+
     save_figure(sweep_figure(result), out / "sweep.png", out / "sweep.pdf")
     if json:
         print_json(result.to_dict())
     else:
+        print("Throughput is in bit/s/Hz. Across seeds: interquartile mean [95% interval]\n")
         print_rows(result.table().lines())
     for failure in result.failures:
         note(f"Failed: {failure}")

@@ -15,7 +15,7 @@ from uavgym.traces import Trace
 from uavgym.world.crowd import Crowd, Mobility
 from uavgym.world.deployment import Deployment
 from uavgym.world.fleet import Fleet, Layout
-from uavgym.world.flight import Aircraft, Flight
+from uavgym.world.flight import CHARGE, GRID, POSITION, Aircraft, Flight
 from uavgym.world.populations import Population, Redraw, Replay
 from uavgym.world.users import MAX_COUNT, UserSource, check_batch
 
@@ -118,7 +118,7 @@ class Task:
         size += 3 + self.aircraft.grid**2 if self.aircraft else 0
         low, high = np.zeros(size, dtype=np.float32), np.full(size, MAX_COUNT, dtype=np.float32)
         if self.aircraft:
-            low[4:6], high[4:7] = -1, 1
+            low[POSITION], high[POSITION], high[CHARGE] = -1, 1, 1
         return spaces.Box(low, high)
 
     def observation_images(self) -> tuple[Array, Array]:
@@ -131,10 +131,14 @@ class Task:
         if self.aircraft is None:
             return order, np.ones(order.shape)
         turns, side = symmetries(dim), self.aircraft.grid
-        parts = [order, 4 + np.abs(turns).argmax(axis=2), np.full((len(turns), 1), 6)]
-        order = np.hstack(parts + ([7 + permutations(lattice(dim, side))] if side else []))
+        parts = [
+            order,
+            POSITION.start + np.abs(turns).argmax(axis=2),
+            np.full((len(turns), 1), CHARGE),
+        ]
+        order = np.hstack(parts + ([GRID + permutations(lattice(dim, side))] if side else []))
         sign = np.ones(order.shape)
-        sign[:, 4:6] = turns.sum(axis=2)
+        sign[:, POSITION] = turns.sum(axis=2)
         return order, sign
 
     def simulator(

@@ -6,6 +6,7 @@ from uavgym._errors import one_of
 from uavgym.envs.task import Task
 from uavgym.scenario.geometry import Array
 from uavgym.world.deployment import Deployment
+from uavgym.world.flight import CHARGE
 from uavgym.world.users import Users
 
 FPS = 4
@@ -57,7 +58,7 @@ class Viewer:
         """One env of a batch: one row, or one whole fleet."""
         first, last = index * self.task.uavs, (index + 1) * self.task.uavs
         users = (self._served or simulator.users).between(first, last)
-        note = f", battery {simulator.observe()[index, 6]:.0%}" if self.task.aircraft else ""
+        note = f", battery {simulator.observe()[index, CHARGE]:.0%}" if self.task.aircraft else ""
         return self.show(users, simulator.position[first:last], note)
 
     def close(self) -> None:

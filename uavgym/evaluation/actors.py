@@ -59,6 +59,14 @@ class Actor:
                 )
             outer = inner
 
+        seen = self._task.observation_space()
+        if hasattr(outer, "get_attr") and seen != getattr(
+            outer, "single_observation_space", outer.observation_space
+        ):
+            raise InputError(
+                "cannot score through wrappers in other processes: pass one such env instead"
+            )
+
         top = outer
         for wrapper in reversed(found):
             top = copy.deepcopy(wrapper, {id(wrapper.env): top})

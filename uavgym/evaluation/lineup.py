@@ -38,9 +38,11 @@ def chosen(task: Task, names: list[str] | None) -> dict[str, Any]:
 
 
 def default_steps(task: Task) -> int:
-    """100,000 at the paper's load. Fewer at higher ones, where each step averages more users."""
-    steps = 500_000 if task.layout else 100_000
-    return max(1000, round(steps * min(1, 4 / task.scenario.mean_users)))
+    """100,000 on the paper's task. Fewer at higher loads, where each step averages more users."""
+    scenario, steps = task.scenario, 500_000 if task.layout else 100_000
+    if task.is_papers and (scenario.fading or scenario.channel != "free-space"):
+        steps //= 5  # perfect knowledge is slow to find there, and the others have `exact`
+    return max(1000, round(steps * min(1, 4 / scenario.mean_users)))
 
 
 def caveats(task: Task) -> list[str]:

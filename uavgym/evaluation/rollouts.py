@@ -39,7 +39,7 @@ class Schedule:
             steps = int(trace.slot_numbers[-1]) + 1 - self._start
         elif trace is not None:
             steps = len(trace.sizes) - trace.train_slots
-        elif per_item > 1:
+        else:  # whole items, and the two that an interval needs
             steps = max(2, math.ceil(steps / per_item)) * per_item
         self._steps, self.items = steps, math.ceil(steps / per_item)
         if self.items < 2:
@@ -145,9 +145,11 @@ def _episode(actor: Actor, steps: Users) -> list[dict[str, Array]]:
     actor.forget()
     with env.unwrapped._scripted(steps):
         observation, _ = env.reset()
-        for _ in range(steps.cells):
+        for size in steps.sizes:
             action = actor.ask(np.asarray(observation)[None])[0]
             observation, _, terminated, _, info = env.step(action)
+            if info.get("num_users") != size:
+                raise InputError("cannot score through a wrapper that skips steps or drops info")
             infos.append(info)
             if terminated and "energy" in info:
                 break

@@ -44,7 +44,7 @@ def compare(
     if not isinstance(policies, Mapping) or not policies:
         raise InputError("policies must map at least one name to a policy")
     task, seed = task_of(env), valid_seed(seed)
-    schedule = Schedule(task, integer("steps", steps, 2, MAX_STEPS), seed)
+    schedule = Schedule(task, integer("steps", steps, 1, MAX_STEPS), seed)
     actors = {str(name): Actor(policy, env, task, seed) for name, policy in policies.items()}
     results, samples = [], {}
     for name, actor in actors.items():

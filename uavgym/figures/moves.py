@@ -9,7 +9,7 @@ from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.scoring import positions_for
 from uavgym.figures.style import colour_of
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array
-from uavgym.theory.counts import _distinct_shapes, distinct_rows
+from uavgym.theory.counts import distinct_rows, distinct_shapes
 from uavgym.world.users import batch_cells
 
 _NO_MAP = ("random", "perfect-knowledge")  # their moves do not follow from the observation
@@ -33,9 +33,7 @@ def typical_observations(task: Task, most: int) -> Array:
     seen = seen[occupied] if occupied.any() else seen
     counts = seen[:, : task.scenario.sectors]
     # Turning the cell makes no new pattern, unless the users are lopsided.
-    pattern = (distinct_rows(counts) if task.source else _distinct_shapes(task.scenario, counts))[
-        -1
-    ]
+    pattern = (distinct_rows(counts) if task.source else distinct_shapes(task.scenario, counts))[-1]
     _, first, frequency = np.unique(pattern, return_index=True, return_counts=True)
     return seen[first[np.argsort(-frequency, kind="stable")[:most]]]
 

@@ -138,7 +138,7 @@ class Scenario:
 
     @property
     def coverage_radius(self) -> float:
-        """ρ: the farthest horizontal distance at which the mean SNR meets the threshold."""
+        """ρ as given, or else the farthest distance at which the mean SNR meets the threshold."""
         if self._given_radius is not None:
             return self._given_radius
         return self.coverage_edges[-1] if self.coverage_edges else 0.0

@@ -83,11 +83,11 @@ def best_positions(scenario: Scenario, counts: Array) -> Array:
     In 1D this is Appendix A's β*(k1, k2). An empty cell gives the centre. The search gives up at
     most about 1e-5 of the value.
     """
-    shares, turn, which = _distinct_shapes(scenario, checked_counts(scenario, counts))
+    shares, turn, which = distinct_shapes(scenario, checked_counts(scenario, counts))
     return np.einsum("nij,ni->nj", symmetries(scenario.dim)[turn], _solve(scenario, shares)[which])
 
 
-def _distinct_shapes(scenario: Scenario, counts: Array) -> tuple[Array, Array, Array]:
+def distinct_shapes(scenario: Scenario, counts: Array) -> tuple[Array, Array, Array]:
     """Shares that differ by more than a symmetry; each row's symmetry and index among them."""
     shares = shares_of(counts)
     orders = permutations(SECTOR_SIGNS[scenario.dim])
@@ -143,7 +143,7 @@ def count_optimum(scenario: Scenario) -> float:
     in for the count vectors, and the error is below 0.2% of the gain over the centre.
     """
     counts, probability = count_law(scenario.sectors, scenario.mean_users) or quasi_law(scenario)
-    shares, _, which = _distinct_shapes(scenario, counts)
+    shares, _, which = distinct_shapes(scenario, counts)
     value = float(expected_values(scenario, shares, _solve(scenario, shares))[which] @ probability)
     # The majority vote sees only counts too, and its value is exact at every load.
     return max(value, majority_vote_value(scenario, optimal_beta(scenario)))

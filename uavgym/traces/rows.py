@@ -1,19 +1,15 @@
 """Reading a table's rows as times and positions, and counting those that have none."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from rich.console import Console
-from rich.markup import escape
-from rich.progress import Progress
 
 from uavgym._errors import InputError
+from uavgym._progress import progress_bar
 from uavgym.traces.columns import choose_columns
 from uavgym.traces.numbers import (
     decimal_mark,
@@ -60,22 +56,12 @@ def read_rows(source: Any, options: Options, progress: bool) -> Rows:
             raise InputError("the table is empty: it has no rows of data")
         columns = choose_columns(table, options, notes)
         reader = _Reader(table, columns, options)
-        with _progress_bar(name, table.rows, progress) as advance:
+        done = 0
+        with progress_bar(f"Reading {name}", table.rows, progress) as show:
             for chunk in table.chunks(list(columns.values())):
                 reader.add(dict(zip(columns, chunk, strict=True)))
-                advance(len(chunk[0]))
+                show(done := done + len(chunk[0]))
     return reader.finish(name, notes)
-
-
-@contextmanager
-def _progress_bar(name: str, total: int | None, shown: bool) -> Iterator[Callable[[int], None]]:
-    if not shown:
-        yield lambda rows: None
-        return
-    with Progress(console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task(f"Reading {escape(name)}", total=total)
-        yield lambda rows: bar.advance(task, rows)
-        bar.update(task, total=1, completed=1)
 
 
 class _Reader:

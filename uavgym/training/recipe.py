@@ -24,7 +24,9 @@ _SETTINGS = (
 def default_steps(task: Task, algorithm: str) -> int:
     if algorithm == "sac":  # one gradient step for every few samples, so far fewer of them
         return 100_000
-    steps = 6_000_000 if task.layout or task.aircraft else 3_000_000
+    steps = 2_500_000
+    if task.trace is not None and task.aircraft is None:  # more passes would only memorise it
+        steps = min(steps, max(200_000, 300 * task.trace.train_slots))
     return max(20_000, round(steps * min(1, 40 / task.scenario.mean_users)))
 
 
@@ -61,12 +63,9 @@ def recipe(task: Task, algorithm: str, steps: int) -> dict[str, Any]:
         settings |= {"batch_size": rows * n_steps // 4, "n_epochs": 2}
     if algorithm == "a2c":
         settings |= {"normalize_advantage": True, "use_rms_prop": False}
-    return {
-        "n_envs": n_envs,
-        "learning_rate": 1e-2 if algorithm == "ppo" and not flies else 3e-3,
-        "network": network,
-        **settings,
-    }
+    # A short run needs the higher rate to arrive; a long one would lose its exploration to it.
+    rate = 3e-3 if algorithm != "ppo" else 1e-2 if steps < 1_000_000 else 5e-3
+    return {"n_envs": n_envs, "learning_rate": rate, "network": network, **settings}
 
 
 def build(task: Task, algorithm: str, hyperparameters: dict[str, Any], seed: int | None) -> Any:

@@ -14,6 +14,7 @@ from uavgym.world.power import power
 from uavgym.world.users import Users
 
 MAX_GRID = 32
+POSITION, CHARGE, GRID = slice(4, 6), 6, 7  # where each starts in an observation
 
 
 @dataclass(frozen=True)
@@ -81,29 +82,31 @@ class Flight(Deployment):
     def observe(self) -> Array:
         """Sector counts, position in half-widths, charge from 0 to 1, then the finer grid."""
         side, half_width = self.aircraft.grid, self.scenario.half_width
-        observation = np.empty((self.rows, 7 + side * side), dtype=np.float32)
+        observation = np.empty((self.rows, GRID + side * side), dtype=np.float32)
         observation[:, :4] = self.users.counts()
-        observation[:, 4:6] = self.position / half_width
-        observation[:, 6] = self.charge / self._capacity
+        observation[:, POSITION] = self.position / half_width
+        observation[:, CHARGE] = self.charge / self._capacity
         if side:
             squares = (self.users.coordinates / half_width + 1) * (side / 2)
             column, rise = np.clip(squares.astype(np.intp), 0, side - 1)
             bins = (self.users.owner * side + (side - 1 - rise)) * side + column
             counts = np.bincount(bins, minlength=self.rows * side * side)
-            observation[:, 7:] = counts.reshape(self.rows, -1)
+            observation[:, GRID:] = counts.reshape(self.rows, -1)
         return observation
 
-    def step(self, positions: Array) -> Outcome:
+    def fly(self, origins: Array, targets: Array) -> tuple[Array, Array]:
+        """Where one slot takes UAVs from `origins`, and the joules that it costs."""
         aircraft, half_width = self.aircraft, self.scenario.half_width
-        course = (positions - self.position).T
+        course = (targets - origins).T
         distance = np.sqrt(course[0] ** 2 + course[1] ** 2)
         flown = np.minimum(distance, aircraft.max_speed * aircraft.slot_seconds)
-        reached = self.position.T + course * (flown / np.maximum(distance, 1e-300))
-        reached = np.clip(reached, -half_width, half_width).T  # against rounding
-        energy = np.minimum(aircraft.energy(flown), self.charge)
+        reached = origins.T + course * (flown / np.maximum(distance, 1e-300))
+        return np.clip(reached, -half_width, half_width).T, aircraft.energy(flown)  # clips rounding
 
+    def step(self, positions: Array) -> Outcome:
+        reached, energy = self.fly(self.position, positions)
         info = self._serve(reached)
+        info["energy"] = energy = np.minimum(energy, self.charge)
         self.charge -= energy
-        info["energy"] = energy
-        reward = info[self.scenario.objective] - aircraft.energy_weight * energy
+        reward = info[self.scenario.objective] - self.aircraft.energy_weight * energy
         return reward, self.charge <= 1e-12 * self._capacity, info

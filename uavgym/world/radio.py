@@ -1,15 +1,19 @@
 """What users receive from UAVs at given places."""
 
+import math
+
 import numpy as np
 
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
 from uavgym.world.users import Users
 
+_BITS_PER_NAT = 1 / math.log(2)
+
 
 def rate(snr: Array) -> Array:
     """Shannon rate in bit/s/Hz."""
-    return np.log2(1.0 + snr)
+    return np.log1p(snr) * _BITS_PER_NAT
 
 
 def payoff(scenario: Scenario, snr: Array) -> Array:

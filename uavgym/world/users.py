@@ -79,7 +79,7 @@ class Users:
         return self.select(np.argsort(keys, kind="stable"))
 
     def replaced(self, cells: Array, fresh: "Users") -> "Users":
-        """These users, with the realizations at the ascending indices `cells` taken from `fresh`."""
+        """These users, with those at the ascending indices `cells` taken from `fresh`."""
         if len(cells) == self.cells:
             return fresh
         kept = self.select(~np.isin(self.owner, cells))
