@@ -127,8 +127,8 @@ def test_ppo_adds_a_learned_policy_to_the_comparison(tmp_path, monkeypatch):
         ({"figures": []}, "figures is empty"),
         ({"realizations": 0}, "realizations"),
         ({"realizations": 1000.5}, "realizations"),
-        ({"ppo": True, "ppo_steps": 0}, "ppo_steps"),
-        ({"ppo_steps": 1000}, "without ppo"),
+        ({"ppo": True, "ppo_steps": 0}, "steps"),
+        ({"ppo_steps": 1000}, "without --ppo"),
         ({"seed": -1}, "seed"),
     ],
 )

@@ -58,7 +58,7 @@ def _film(task: Task, name: str, policy: Any, seed: int) -> Iterator[tuple[Array
     while True:
         simulator, flying = task.simulator(task.uavs, rng), True
         trail = deque([simulator.position.copy()], maxlen=25 if task.aircraft else 4)
-        for _ in range(EPISODE_STEPS):
+        for step in range(1, EPISODE_STEPS + 1):
             users = simulator.users
             targets = decide(task, actor, simulator) if flying else simulator.position
             reward, terminated, _ = simulator.step(targets)
@@ -67,6 +67,6 @@ def _film(task: Task, name: str, policy: Any, seed: int) -> Iterator[tuple[Array
             flying &= not terminated.any()
             trail.append(simulator.position.copy())
             mean = total / max(steps, 1)
-            caption = f"{name}: mean reward {mean:.2f}" + ("" if flying else " (landed)")
+            caption = f"{name}: mean {mean:.2f}, " + (f"step {step}" if flying else "landed")
             frame = draw(task, users, trail[-1], caption, np.array(trail), colour_of(name), width)
             yield frame, mean

@@ -35,12 +35,12 @@ def reproduce(
     """
     chosen = _chosen(figures)
     if ppo_steps is not None and not ppo:
-        raise InputError("ppo_steps has no effect without ppo: add --ppo")
+        raise InputError("--steps is for training, so it has no effect without --ppo")
     realizations = REALIZATIONS if realizations is None else realizations
     ppo_steps = PPO_STEPS if ppo_steps is None else ppo_steps
     effort = Effort(
         integer("realizations", realizations, FEWEST_REALIZATIONS, _MOST),
-        integer("ppo_steps", ppo_steps, 1, _MOST) if ppo else None,
+        integer("steps", ppo_steps, 1, _MOST) if ppo else None,
         valid_seed(seed),
     )
     files = {n: [Path(out, f"figure-{n}.{kind}") for kind in ("png", "pdf", "csv")] for n in chosen}

@@ -122,7 +122,7 @@ def load_agent(path: str | os.PathLike[str]) -> Any:
         model = build(task, record["algorithm"], record["hyperparameters"], None)
         model.env = None
         model.num_timesteps = integer("steps", record["steps"], 0, 2**62)
-    except (AssertionError, KeyError, RuntimeError, TypeError, ValueError) as error:
+    except (AssertionError, KeyError, MemoryError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"{folder / AGENT_FILE} is damaged: {error}") from None
     load_weights(folder, model)
     return model

@@ -12,6 +12,10 @@ EPISODE_STEPS = 100
 # Rewards (rows,), whether each episode has terminated (rows,), and arrays for `info`.
 Outcome = tuple[Array, Array, dict[str, Array]]
 
+# glibc hands the memory of mid-sized arrays back to the system, and faults it in again at every
+# step, until it has seen one large block freed. This one is never touched.
+np.empty(2**24, dtype=np.uint8)
+
 
 class Deployment:
     """One UAV a row. Fleets and flight extend this class, and every adapter drives it."""
@@ -19,9 +23,6 @@ class Deployment:
     def __init__(
         self, scenario: Scenario, source: UserSource | None, rows: int, rng: np.random.Generator
     ) -> None:
-        # glibc hands the memory of mid-sized arrays back to the system, and faults it in again at
-        # every step, until it has seen one large block freed. This one is never touched.
-        np.empty(2**24, dtype=np.uint8)
         self.scenario, self.source, self.rows, self.rng = scenario, source, rows, rng
         self.position = np.zeros((rows, scenario.dim))  # metres from the centre of its own cell
         self.users = self._draw(rows)  # the users behind the latest observation

@@ -1,0 +1,83 @@
+"""The docs and the example scripts work as printed."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+import typer
+import yaml
+
+import uavgym
+from uavgym.cli import app
+from uavgym.training.saving import task_for
+
+ROOT = Path(__file__).parents[1]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_every_python_example_runs(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "__main__"})
+    assert capsys.readouterr().out.strip()
+
+
+def test_every_command_parses_and_every_link_leads_somewhere():
+    commands, parsed = typer.main.get_command(app).commands, 0
+    for page in PAGES:
+        for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+            if line.startswith("uavgym "):
+                _, name, *arguments = shlex.split(line, comments=True)
+                commands[name].make_context(name, arguments)
+                parsed += 1
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), f"{page.name} links to {link}"
+    assert parsed > 10
+
+
+def test_the_example_scripts_train_and_compare(tmp_path, monkeypatch, capsys):
+    out = str(tmp_path / "mine.zip")
+    for script, *arguments in (
+        ["train_ppo.py", "--steps", "4096", "--out", out],
+        ["compare.py", out, "--steps", "100"],
+    ):
+        monkeypatch.setattr(sys, "argv", [script, *arguments])
+        runpy.run_path(str(ROOT / "agents" / script))
+    printed = capsys.readouterr().out
+    exact = float(re.search(r"exact=([\d.]+)", printed)[1])
+    assert re.search(rf"\| ppo \|.*\| {exact:.4f} \|", printed)
+
+
+def test_the_zoo_file_has_settings_that_ppo_takes_for_every_id():
+    from stable_baselines3 import PPO
+
+    settings = yaml.safe_load((ROOT / "agents/hyperparams/ppo.yml").read_text())
+    assert settings.keys() == {name for name in gym.registry if name.startswith("UAV")}
+    for env_id, given in settings.items():
+        plain = given.keys() - {"n_timesteps", "n_envs", "learning_rate", "policy_kwargs"}
+        model = PPO(env=gym.make(env_id), **{key: given[key] for key in plain} | {"n_steps": 512})
+        assert (model.gamma > 0) == ("Flight" in env_id)
+
+
+@pytest.mark.parametrize("name", ["1d-throughput", "1d-success", "2d-throughput", "2d-success"])
+def test_a_shipped_agent_is_small_and_near_the_optimum(name):
+    folder = ROOT / "agents" / "trained" / name
+    env = gym.make(f"UAVDeploy{name[0]}D-v0", objective=name[3:])
+    assert task_for(folder, None, {}) == env.unwrapped.task
+    assert sum(file.stat().st_size for file in folder.rglob("*")) < 1e6
+    assert 0.99 <= uavgym.evaluate(uavgym.load_agent(folder), env, 100).score <= 1 + 1e-6
+
+
+def test_the_shipped_flight_agent_beats_greedy_flight():
+    env = gym.make("UAVFlight2D-v0")
+    agent = uavgym.load_agent(ROOT / "agents" / "trained" / "flight")
+    policies = {"greedy": uavgym.baselines.CountOptimal(env), "ppo": agent}
+    assert uavgym.compare(policies, env, 20_000)["ppo"].verdict == "better"

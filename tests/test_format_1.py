@@ -1,0 +1,63 @@
+"""Files written by the first release open whole. The fixtures are never regenerated."""
+
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+
+import uavgym
+from uavgym.training.saving import read_curve
+
+FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
+
+
+def stored(path):
+    document = json.loads((FIXTURES / path).read_text(encoding="utf-8"))
+    assert document.pop("format") == 1
+    return document
+
+
+def test_an_agent_opens_with_the_value_that_it_was_saved_with_and_resumes(tmp_path):
+    from stable_baselines3 import PPO
+
+    env, folder = gym.make("UAVDeploy2D-v0"), FIXTURES / "benchmark" / "agent"
+    value = stored("benchmark/results.json")["results"][-1]["exact"]
+    for model in (uavgym.load_agent(folder), PPO.load(folder / "model.zip")):
+        assert uavgym.evaluate(model, env, 100).exact == pytest.approx(value, abs=1e-6)
+    steps = stored("benchmark/agent/agent.json")["steps"]
+    assert read_curve(folder)[-1]["steps"] == steps
+    copy = shutil.copytree(folder, tmp_path / "agent")
+    assert uavgym.train(env, copy, steps=steps + 100, resume=True).num_timesteps > steps
+
+
+def test_a_benchmark_result_opens_with_every_field():
+    assert uavgym.load_results(FIXTURES / "benchmark").to_dict() == stored("benchmark/results.json")
+
+
+def test_a_sweep_opens_with_every_job_agent_and_row():
+    sweep = uavgym.sweep.load_sweep(FIXTURES / "sweep")
+    assert [job.name for job in sweep.jobs] == [
+        j["name"] for j in stored("sweep/sweep.json")["jobs"]
+    ]
+    assert sweep.table().to_markdown() == (FIXTURES / "sweep/table.md").read_text(encoding="utf-8")
+    for job in sweep.jobs:
+        assert job.comparison.to_dict() == stored(f"sweep/jobs/{job.name}/results.json")
+        agent = uavgym.load_agent(sweep.folder / "jobs" / job.name)
+        result = uavgym.evaluate(agent, gym.make(job.env, **job.keywords), 100)
+        assert result.exact == pytest.approx(job.comparison[job.algorithm].exact, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("file", "load"),
+    [
+        ("benchmark/agent/agent.json", uavgym.load_agent),
+        ("benchmark/results.json", uavgym.load_results),
+        ("sweep/sweep.json", uavgym.sweep.load_sweep),
+    ],
+)
+def test_a_newer_format_asks_for_an_upgrade(file, load, tmp_path):
+    (tmp_path / Path(file).name).write_text(json.dumps({"format": 2, **stored(file)}))
+    with pytest.raises(ValueError, match=r"format 2.*upgrade uavgym"):
+        load(tmp_path)

@@ -1,0 +1,56 @@
+"""Released names, signatures, flags and env ids. A line of public_surface.txt is a promise."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import gymnasium as gym
+import typer
+
+import uavgym
+from uavgym.cli import app
+from uavgym.envs.task import ENV_IDS, Task
+
+# Members that other parts of the package use, and that users do not need.
+INTERNAL = {"coverage_edges", "describe", "fading", "surroundings", "take"}
+
+
+def signature(function):
+    bare = inspect.signature(function)
+    parameters = [p.replace(annotation=p.empty) for p in bare.parameters.values()]
+    return str(bare.replace(parameters=parameters, return_annotation=bare.empty))
+
+
+def members(cls):
+    fields = (
+        [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    )
+    inherited = dir(ValueError) if issubclass(cls, Exception) else []
+    for name in sorted({*fields, *dir(cls)} - {*inherited} - INTERNAL):
+        if not name.startswith("_"):
+            member = getattr(cls, name, None)
+            yield name + (signature(member) if inspect.isfunction(member) else "")
+
+
+def surface():
+    for module in (uavgym, uavgym.baselines, uavgym.sweep, uavgym.theory):
+        for name in module.__all__:
+            thing, path = getattr(module, name), f"{module.__name__}.{name}"
+            built = thing is uavgym.Scenario or module is uavgym.baselines
+            called = callable(thing) and (built or not inspect.isclass(thing))
+            yield path + (signature(thing) if called else "")
+            if inspect.isclass(thing):
+                yield from (f"{path}.{member}" for member in members(thing))
+    for env_id in ENV_IDS:
+        env = gym.make(env_id)
+        yield f"{env_id} observes {env.observation_space.shape}, acts in {env.action_space}"
+        for keyword, default in Task.make(env_id, {}).keywords().items():
+            yield f"{env_id} {keyword}={default!r}"
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
+        yield from (f"uavgym {name} {flag}" for flag in flags)
+
+
+def test_the_public_surface_is_what_was_promised():
+    promised = Path(__file__).with_name("public_surface.txt").read_text(encoding="utf-8")
+    assert sorted(surface()) == sorted(promised.splitlines())
