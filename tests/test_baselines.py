@@ -1,5 +1,6 @@
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import IDS, MODES, throughput
 
@@ -107,3 +108,11 @@ def test_fitted_baselines_find_where_the_training_users_were(lopsided):
 
     near = [(x, y) for x in range(740, 841, 10) for y in range(100, 181, 10)]
     assert value(BestFixed(env).position) > max(map(value, near)) - 2e-3
+
+
+def test_fitting_weighs_each_slot_equally_however_many_users_it_holds():
+    crowded = np.arange(100) % 5 == 0  # a fifth of the slots hold most of the users
+    slots = np.repeat(np.arange(100), np.where(crowded, 20, 1))
+    rows = {"time": 1.7e9 + 600 * slots, "x": np.where(crowded[slots], -800, 800), "y": 5}
+    env = gym.make("UAVDeploy2D-v0", users=uavgym.load_trace(pd.DataFrame(rows), (0, 0)))
+    assert BestFixed(env).position == pytest.approx([800, 5], abs=10)

@@ -7,6 +7,7 @@ import uavgym
 from uavgym.envs.task import Task
 from uavgym.scenario.geometry import symmetries
 from uavgym.training.saving import read_curve
+from uavgym.training.shaping import TrainingEnv
 
 
 @pytest.mark.parametrize(
@@ -59,3 +60,24 @@ def test_observation_images_are_what_a_turned_world_looks_like():
         seen.append(env.step([*turn @ target, 0])[0])
     order, sign = env.unwrapped.task.observation_images()
     assert seen[0][order] * sign == pytest.approx(np.array(seen))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "keywords", "level"),
+    [
+        ("UAVDeploy2D-v0", {}, 0),
+        ("UAVDeploy1D-v0", {"cells": 3, "reward": "fleet", "rician_k_db": 0}, 0),
+        ("UAVFlight2D-v0", {"energy_weight": 1e-3}, 0),
+        ("UAVFlight2D-v0", {"battery": 1e6}, 1),
+    ],
+)
+def test_the_greedy_action_is_paid_nothing_unless_the_uav_could_land(env_id, keywords, level):
+    venv = TrainingEnv(Task.make(env_id, keywords), 32)
+    actions = np.random.default_rng(0).uniform(-1, 1, (venv.num_envs, *venv.action_space.shape))
+    venv.greedy = lambda seen: actions
+    venv.reset()
+    for _ in range(102):  # past the end of an episode
+        paid = venv.step(actions)[1]
+        explored, greedy = venv.drain()
+        assert explored == pytest.approx(greedy)
+        assert paid == pytest.approx(np.full(len(paid), level * greedy), abs=1e-5)

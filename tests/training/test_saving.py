@@ -151,3 +151,17 @@ def test_ctrl_c_leaves_a_checkpoint_that_resume_continues(tmp_path):
     assert first.found == (stopped.num_timesteps, actions(stopped))
     assert 20_000 <= uavgym.load_agent(tmp_path).num_timesteps < 21_000
     assert read_curve(tmp_path)[: len(curve)] == curve
+
+
+def test_a_resumed_run_meets_new_users(tmp_path):
+    class FirstUsers(BaseCallback):
+        def _on_training_start(self):
+            self.counts = self.model._last_obs.tolist()
+
+        def _on_step(self):
+            return True
+
+    first, second = FirstUsers(), FirstUsers()
+    uavgym.train(gym.make(ENV), tmp_path, steps=64, callback=first)
+    uavgym.train(gym.make(ENV), tmp_path, steps=128, callback=second, resume=True)
+    assert first.counts != second.counts
