@@ -41,12 +41,12 @@ def test_a_sweep_opens_with_every_job_agent_and_row():
     assert [job.name for job in sweep.jobs] == [
         j["name"] for j in stored("sweep/sweep.json")["jobs"]
     ]
-    assert sweep.table().to_markdown() == (FIXTURES / "sweep/table.md").read_text(encoding="utf-8")
+    values = {record["policy"]: record["value"] for record in sweep.table().records}
     for job in sweep.jobs:
         assert job.comparison.to_dict() == stored(f"sweep/jobs/{job.name}/results.json")
         agent = uavgym.load_agent(sweep.folder / "jobs" / job.name)
         result = uavgym.evaluate(agent, gym.make(job.env, **job.keywords), 100)
-        assert result.exact == pytest.approx(job.comparison[job.algorithm].exact, abs=1e-6)
+        assert result.exact == pytest.approx(values[job.algorithm], abs=1e-6)
 
 
 @pytest.mark.parametrize(

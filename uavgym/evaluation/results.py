@@ -1,6 +1,5 @@
 """What scoring returns, and its file."""
 
-import math
 import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 from uavgym._errors import InputError
 from uavgym._files import read_json
-from uavgym.evaluation.tables import Table, figure
+from uavgym.evaluation.tables import Table, figure, form_for
 
 RESULTS_FILE = "results.json"
 REFERENCE = "majority-vote"
@@ -72,9 +71,7 @@ def unit_of(objective: str) -> str:
 
 def table_of(comparison: Comparison) -> Table:
     results = comparison.results
-    # Four decimals, and more for values so small that four would show nothing.
-    largest = max(abs(result.mean) for result in results) or 1
-    form = f".{min(12, max(4, 2 - math.floor(math.log10(largest))))}f"
+    form = form_for(max(abs(result.mean) for result in results))
     columns = {
         "policy": [r.policy for r in results],
         "whole fleet" if "cells" in comparison.scenario else "mean": [
@@ -88,9 +85,7 @@ def table_of(comparison: Comparison) -> Table:
         ],
         "verdict": [r.verdict or "-" for r in results],
     }
-    used = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
-    rows = [dict(zip(used, cells, strict=True)) for cells in zip(*used.values(), strict=True)]
-    return Table(rows, [asdict(result) for result in results])
+    return Table.from_columns(columns, [asdict(result) for result in results])
 
 
 def from_dict(document: dict[str, Any]) -> Comparison:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -49,12 +50,24 @@ def figure(value: float | None, ci95: float | None = None, form: str = ".4f") ->
     return text if ci95 is None else f"{text} ± {ci95:{form.lstrip('+')}}"
 
 
+def form_for(size: float | None) -> str:
+    """Four decimals, and more for values so small that four would show little."""
+    return f".{min(12, max(4, 2 - math.floor(math.log10(abs(size or 1)))))}f"
+
+
 @dataclass(frozen=True)
 class Table:
     """`rows` of text for people, and the `records` behind them for programs."""
 
     rows: list[dict[str, str]]
     records: list[dict[str, Any]]
+
+    @classmethod
+    def from_columns(cls, columns: dict[str, list[str]], records: list[dict[str, Any]]) -> "Table":
+        """Leaves out each column that holds only dashes."""
+        used = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
+        rows = [dict(zip(used, cells, strict=True)) for cells in zip(*used.values(), strict=True)]
+        return cls(rows, records)
 
     def lines(self) -> list[list[str]]:
         """The header and then each row, with no line break inside a cell."""

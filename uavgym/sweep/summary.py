@@ -10,7 +10,7 @@ from scipy.special import ndtri, stdtrit
 from uavgym.evaluation import Comparison
 from uavgym.evaluation.results import REFERENCE
 from uavgym.evaluation.statistics import interquartile_mean, verdict
-from uavgym.evaluation.tables import Table, figure
+from uavgym.evaluation.tables import Table, figure, form_for
 from uavgym.sweep.jobs import Job, label
 
 
@@ -112,28 +112,22 @@ def table_of(jobs: Sequence[Job]) -> Table:
         "policy": [row.policy for row in rows],
         "seeds": [_seeds(row) for row in rows],
         f"{min(bases)} value" if len(bases) == 1 else "value": [
-            _text(row.value, _form(row)) for row in rows
+            _text(row.value, form_for(row.value.middle)) for row in rows
         ],
         "basis": [row.basis if row.basis and len(bases) > 1 else "-" for row in rows],
         "score": [figure(row.score.middle, None, ".3f") for row in rows],
-        f"vs {REFERENCE}": [_text(row.difference, "+" + _form(row)) for row in rows],
+        f"vs {REFERENCE}": [
+            _text(row.difference, "+" + form_for(row.value.middle)) for row in rows
+        ],
         "verdict": [row.verdict or "-" for row in rows],
     }
-    used = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
-    lines = [dict(zip(used, cells, strict=True)) for cells in zip(*used.values(), strict=True)]
-    return Table(lines, [row.record() for row in rows])
+    return Table.from_columns(columns, [row.record() for row in rows])
 
 
 def _seeds(row: Row) -> str:
     if row.seeds is None:
         return "-"
     return str(row.seeds) if row.seeds == row.planned else f"{row.seeds} of {row.planned}"
-
-
-def _form(row: Row) -> str:
-    """Four decimals, and more for values so small that four would show nothing."""
-    size = abs(row.value.middle or 1)
-    return f".{min(12, max(4, 1 - math.floor(math.log10(size))))}f"
 
 
 def _text(estimate: Estimate, form: str) -> str:
