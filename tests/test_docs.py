@@ -38,7 +38,8 @@ def test_every_command_parses_and_every_link_leads_somewhere():
                 _, name, *arguments = shlex.split(line, comments=True)
                 commands[name].make_context(name, arguments)
                 parsed += 1
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+        prose = re.sub("`[^`]*`", "", page.read_text(encoding="utf-8"))
+        for link in re.findall(r"\]\((?!http)([^)#]+)", prose):
             assert (page.parent / link).exists(), f"{page.name} links to {link}"
     assert parsed > 10
 

@@ -45,6 +45,8 @@ def test_a_saved_agent_opens_with_load_agent_and_with_plain_sb3(algorithm, tmp_p
     model = uavgym.train(gym.make(ENV), tmp_path, steps=256, algorithm=algorithm)
     plain = getattr(sb3, algorithm.upper()).load(tmp_path / "model.zip")
     assert actions(uavgym.load_agent(tmp_path)) == actions(plain) == actions(model)
+    if algorithm == "sac":
+        assert uavgym.load_agent(tmp_path).log_ent_coef == model.log_ent_coef
 
 
 def test_a_seed_fixes_the_agent_and_a_fresh_process_reproduces_its_score(original):

@@ -1,6 +1,7 @@
 """Saved agents: a folder with model.zip, agent.json and curve.csv."""
 
 import csv
+import io
 import os
 import pickle
 import platform
@@ -11,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
+from stable_baselines3 import SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from uavgym._errors import InputError, integer
@@ -136,7 +139,15 @@ def load_weights(folder: Path, model: BaseAlgorithm) -> None:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_MODEL_BYTES:
                 raise ValueError(f"it unpacks to more than {MAX_MODEL_BYTES:,} bytes")
-        model.set_parameters(str(path), device="cpu")
+
+            # Not left to stable-baselines3, some of whose releases unpickle these members.
+            def read(name: str) -> Any:
+                data = io.BytesIO(archive.read(f"{name}.pth"))
+                return torch.load(data, map_location="cpu", weights_only=True)
+
+            model.set_parameters({name: read(name) for name in model.get_parameters()})
+            if isinstance(model, SAC) and model.log_ent_coef is not None:
+                model.log_ent_coef.data.copy_(read("pytorch_variables")["log_ent_coef"])
         if not all(weights.isfinite().all() for weights in model.policy.parameters()):
             raise ValueError("its weights are not finite")
     except pickle.UnpicklingError:
