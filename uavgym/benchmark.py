@@ -49,8 +49,10 @@ def run_benchmark(
         from uavgym.training.saving import read_curve, read_record
 
         if agent is not None:
-            name = read_record(agent)["algorithm"]
-            policies[name], curves[name] = load_agent(agent), read_curve(agent)
+            record = read_record(agent)
+            policies[record["algorithm"]] = load_agent(agent)
+            if record["keywords"] == task.description():  # or the curve is about another task
+                curves[record["algorithm"]] = read_curve(agent)
         for name, variant in ({} if agent else _to_train(task, both_rewards)).items():
             folder = out / name.replace("ppo", "agent")
             policies[name] = train(variant, folder, steps=steps, seed=seed, progress=progress)

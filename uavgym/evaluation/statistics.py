@@ -1,6 +1,5 @@
 """Means with intervals, paired differences, and summaries across training seeds."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -39,10 +38,13 @@ class Tally:
         return mean + (self._totals - mean * self._weights) / self._weights.mean()
 
 
+def ci95_of(variance: Array, n: int) -> Array:
+    """The half-width of Student's 95% interval on the mean of `n` samples."""
+    return stdtrit(n - 1, 0.975) * np.sqrt(np.maximum(variance, 0) / n)
+
+
 def mean_and_ci95(samples: Array) -> tuple[float, float]:
-    """The mean, and the half-width of Student's 95% interval."""
-    n = len(samples)
-    return float(samples.mean()), float(stdtrit(n - 1, 0.975) * samples.std(ddof=1) / math.sqrt(n))
+    return float(samples.mean()), float(ci95_of(samples.var(ddof=1), len(samples)))
 
 
 def verdict(difference: float, ci95: float, scale: float) -> str:

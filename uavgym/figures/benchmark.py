@@ -26,7 +26,9 @@ def benchmark_figure(
         unit += ", less energy"
     _values(axes[0], comparison, unit)
     if curves:
-        _learning(axes[1], comparison, curves, unit)
+        _learning(axes[1], comparison, curves)
+        where = "training slots, against held-out levels" if task.trace else "the training users"
+        tidy(axes[1], "training steps", f"mean {unit}", f"(b) Learning on {where}")
     goes = "aims" if task.aircraft else "flies"
     heading = f"({'c' if curves else 'b'}) Where each policy {goes} for typical counts"
     bottom.suptitle(heading, x=0.01, ha="left", fontsize="medium")
@@ -68,7 +70,7 @@ def _values(axes: Any, comparison: Comparison, unit: str) -> None:
     tidy(axes, f"mean {unit}", "", f"(a) On the same {comparison.steps:,} steps, 95% intervals")
 
 
-def _learning(axes: Any, comparison: Comparison, curves: dict[str, Any], unit: str) -> None:
+def _learning(axes: Any, comparison: Comparison, curves: dict[str, Any]) -> None:
     for result in comparison.results:
         if result.policy not in (*curves, "random", "perfect-knowledge"):
             level = result.mean if result.exact is None else result.exact
@@ -81,4 +83,3 @@ def _learning(axes: Any, comparison: Comparison, curves: dict[str, Any], unit: s
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.legend(fontsize="small", loc="lower right", framealpha=0.9, edgecolor="white")
-    tidy(axes, "training steps", f"mean {unit}", "(b) Learning, measured on the training users")

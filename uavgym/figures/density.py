@@ -6,17 +6,18 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import StrMethodFormatter
 
+from uavgym.figures.style import new_figure
+from uavgym.scenario.geometry import SECTOR_SIGNS, sector_of
 from uavgym.traces import Trace
 from uavgym.traces.trace import MAP_REACH
 
 _CELL_COLOUR = "#D55E00"  # Okabe and Ito's vermilion, which viridis does not contain
-_SECTORS = ((1, 1), (-1, 1), (-1, -1), (1, -1))  # in the order of the observation
 
 
 def density_figure(trace: Trace) -> Figure:
     """The file's rows around the cell, with each sector's share of the users in it."""
     radius, reach = trace.half_width, MAP_REACH * trace.half_width
-    figure = Figure(figsize=(7.2, 6.4), layout="constrained")
+    figure = new_figure(7.2, 6.4)
     axes = figure.add_subplot()
     counts = trace.surroundings
     image = axes.imshow(
@@ -34,12 +35,12 @@ def density_figure(trace: Trace) -> Figure:
     halo = [withStroke(linewidth=3, foreground="white")]
     for lines in (axes.hlines, axes.vlines):
         lines([-radius, 0, radius], -radius, radius, colors=_CELL_COLOUR, path_effects=halo)
-    signs = np.where(trace.positions >= 0, 1, -1)
-    for east, north in _SECTORS:
+    shares = np.bincount(sector_of(trace.positions.T), minlength=4) / len(trace.positions)
+    for (east, north), share in zip(SECTOR_SIGNS[2], shares, strict=True):
         axes.text(
             east * radius / 2,
             north * radius * 1.13,
-            f"{np.mean((signs[:, 0] == east) & (signs[:, 1] == north)):.0%}",
+            f"{share:.0%}",
             ha="center",
             va="center",
             weight="bold",
@@ -47,8 +48,6 @@ def density_figure(trace: Trace) -> Figure:
         )
 
     name = trace.name if len(trace.name) <= 60 else f"{trace.name[:57]}..."
-    # A name that is not valid UTF-8 holds surrogates, which cannot be drawn.
-    name = name.encode(errors="replace").decode()
     axes.set_title(
         f"{name}\n{len(trace.positions):,} users in the cell at "
         f"{trace.center[0]:.10g}, {trace.center[1]:.10g}, and each sector's share",

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from uavgym import baselines, theory
-from uavgym.envs.task import DEPLOY_1D, DEPLOY_2D, Task
+from uavgym.envs.task import Task, deploy_id
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.rollouts import Schedule
-from uavgym.evaluation.statistics import mean_and_ci95
+from uavgym.evaluation.statistics import ci95_of, mean_and_ci95
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array, directions
 from uavgym.theory.displacement import vote
@@ -45,7 +44,7 @@ def against_beta(scenario: Scenario, effort: Effort, cells: int = 1) -> list[Rec
     marked = records[::3]
     betas = np.array([record["beta"] for record in marked])
     means, covariance, n = _simulate_vote(scenario, cells, betas, effort.realizations, effort.seed)
-    for record, mean, ci95 in zip(marked, means, _ci95(covariance.diagonal(), n), strict=True):
+    for record, mean, ci95 in zip(marked, means, ci95_of(covariance.diagonal(), n), strict=True):
         record |= _simulated(mean, mean - ci95, mean + ci95, n)
     best = point(theory.fleet_optimal_beta(scenario, cells, "middle"))
     return [*records, best | {"quantity": "maximum"}]
@@ -67,7 +66,7 @@ def best_beta(scenario: Scenario, effort: Effort | None = None, cells: int = 1) 
         means, covariance, n = _simulate_vote(scenario, cells, betas, wanted, effort.seed)
         best = means.argmax()
         spread = covariance.diagonal() + covariance[best, best] - 2 * covariance[best]
-        tied = betas[means[best] - means <= _ci95(spread, n)]
+        tied = betas[means[best] - means <= ci95_of(spread, n)]
         low, high = max(tied[0] - _SEARCH_STEP / 2, 0), tied[-1] + _SEARCH_STEP / 2
         record |= _simulated(betas[best], low, high, n)
     return [record]
@@ -104,7 +103,7 @@ def learned(scenario: Scenario, effort: Effort) -> list[Record]:
 
 def _task(scenario: Scenario, cells: int = 1) -> Task:
     fleet = {"cells": cells} if cells > 1 else {}
-    return Task.make(DEPLOY_1D if scenario.dim == 1 else DEPLOY_2D, scenario.keywords() | fleet)
+    return Task.make(deploy_id(scenario.dim), scenario.keywords() | fleet)
 
 
 def _record(
@@ -138,10 +137,6 @@ def _scored(policy: Any, task: Task, realizations: int, seed: int) -> Record:
     rollout = Schedule(task, realizations, seed).play(Actor(policy, task, task, seed))
     mean, ci95 = mean_and_ci95(rollout.tally.samples())
     return _simulated(mean, mean - ci95, mean + ci95, realizations)
-
-
-def _ci95(variance: Array, n: int) -> Array:
-    return stdtrit(n - 1, 0.975) * np.sqrt(np.maximum(variance, 0) / n)
 
 
 def _simulate_vote(

@@ -97,7 +97,7 @@ def attempt(job: Job, scratch: str) -> Outcome:
 
 
 def _perform(job: Job, folder: Path) -> Product:
-    from uavgym.training.loop import _one_thread, train
+    from uavgym.training.loop import one_thread, train
     from uavgym.training.saving import stored_keywords
 
     task = Task.make(job.env, stored_keywords({"keywords": job.keywords}))
@@ -105,7 +105,7 @@ def _perform(job: Job, folder: Path) -> Product:
         raise InputError(
             f"the worker's uavgym ({__version__}) has another version or recipe than the sweep's"
         )
-    with _one_thread():
+    with one_thread():
         model = train(task, folder, steps=job.steps, seed=job.seed, algorithm=job.algorithm)
         policies = lineup.chosen(task, None) | {job.algorithm: model}
         comparison = compare(policies, task, job.eval_steps, EVALUATION_SEED)

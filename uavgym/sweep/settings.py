@@ -157,7 +157,7 @@ def _single(key: str, value: Any) -> Any:
     if key == "seeds":
         return valid_seed(value)
     if key == "dim":
-        return deploy_id(one_of(key, value, (1, 2)))
+        return deploy_id(value)
     return value.removeprefix("uavgym:") if key == "env" and isinstance(value, str) else value
 
 

@@ -85,9 +85,8 @@ def _moves(scenario: Scenario, counts: list[int]) -> dict[str, Any]:
         value = float(expected_values(scenario, row, position)[0])
         return {"position": (position[0] + 0.0).tolist(), "value": value}
 
-    return {
-        "counts": counts,
-        "center": describe(0 * voted),
-        "majority_vote": describe(voted),
-        "best": describe(best_positions(scenario, row)),
-    }
+    moves = {"center": describe(0 * voted), "majority_vote": describe(voted)}
+    best = describe(best_positions(scenario, row))
+    # Where a whole region is best and the vote lands in it, do not suggest another move.
+    as_good = moves["majority_vote"]["value"] >= best["value"] * (1 - 1e-12)
+    return {"counts": counts, **moves, "best": moves["majority_vote"] if as_good else best}

@@ -32,7 +32,8 @@ def source_name(source: Any) -> str:
     if isinstance(source, pd.DataFrame):
         return "DataFrame"
     if isinstance(source, str | os.PathLike):
-        return Path(source).name
+        # A name that is not valid UTF-8 holds surrogates, which cannot be printed or drawn.
+        return Path(source).name.encode(errors="replace").decode()
     raise InputError(f"path must be a file's path or a DataFrame, got a {type(source).__name__}")
 
 

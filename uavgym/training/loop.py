@@ -67,7 +67,7 @@ def train(
 
     # A resumed run gets a seed of its own, or it would meet the same users again.
     run_seed = int(np.random.SeedSequence([record["seed"], record["steps"]]).generate_state(1)[0])
-    with _one_thread():
+    with one_thread():
         model = build(task, record["algorithm"], record["hyperparameters"], run_seed // 2)
         venv = model.env
         if isinstance(model.policy, SymmetricPolicy):
@@ -140,7 +140,7 @@ def _logger(folder: Path | None) -> Logger:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """More threads gain little on networks this small, and would make results depend on them."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
