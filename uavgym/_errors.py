@@ -19,6 +19,8 @@ def number(
     name: str, value: Any, low: float, high: float, unit: str = "", *, above: bool = False
 ) -> float:
     """`value` as a float from `low` to `high`. With `above`, `low` itself is refused."""
+    if getattr(value, "shape", None) == ():  # a NumPy scalar, or an array that holds just one
+        value = value.item()
     real = isinstance(value, Real) and not isinstance(value, bool)
     if real and low <= value <= high and not (above and value == low):
         return float(value)

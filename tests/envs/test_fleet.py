@@ -145,3 +145,9 @@ def test_a_baseline_takes_the_dict_of_observations():
     infos = env.step(uavgym.baselines.MajorityVote(env, 0.3).predict(observations)[0])[4]
     for agent, (left, right) in observations.items():
         assert infos[agent]["position"] == pytest.approx([300 * np.sign(right - left)], abs=1e-3)
+
+
+def test_the_longest_fleet_renders_though_its_cells_are_narrower_than_a_pixel():
+    env = fleet_env(1, 4096, render_mode="rgb_array")
+    env.reset(seed=0)
+    assert env.render().shape == (144, 1280, 3)

@@ -32,10 +32,10 @@ class Baseline:
             actions, _ = self.predict(np.array(list(observation.values())))
             return dict(zip(observation, actions, strict=True)), state
         rows = np.asarray(observation)
-        if rows.ndim not in (1, 2) or rows.shape[-1] != self._size:
+        if rows.ndim not in (1, 2) or rows.shape[-1] != self._size or not rows.size:
             raise InputError(f"an observation has shape ({self._size},), got {rows.shape}")
         counts = np.atleast_2d(rows)[:, : self._scenario.sectors]
-        if not 0 <= counts.min(initial=0) <= counts.max(initial=0) < np.inf:
+        if not 0 <= counts.min() <= counts.max() < np.inf:
             raise InputError("counts must not be negative, infinite or NaN; are they normalised?")
         actions = self._act(counts)
         return actions[0] if rows.ndim == 1 else actions, state

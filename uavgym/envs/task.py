@@ -26,7 +26,7 @@ AIRCRAFT_KEYWORDS = tuple(f.name for f in fields(Aircraft))
 MOBILITY_KEYWORDS = tuple(f.name for f in fields(Mobility))
 
 
-def deploy_id(dim: int) -> str:
+def deploy_id(dim: Any) -> str:
     return DEPLOY_1D if one_of("dim", dim, (1, 2)) == 1 else DEPLOY_2D
 
 
