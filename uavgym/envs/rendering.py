@@ -65,7 +65,9 @@ def draw(
     for centre, counts in zip(pixels(centres), users.counts(), strict=True):
         pen.line(box(centre, half * (0, 1)), _FAINT, _SCALE)
         pen.line(box(centre, half * (1, 0)), _FAINT, _SCALE)
-        pen.rectangle(box(centre, np.maximum(half - 1, 0)), None, _INK, _SCALE if half[0] > 16 else 1)
+        pen.rectangle(
+            box(centre, np.maximum(half - 1, 0)), None, _INK, _SCALE if half[0] > 16 else 1
+        )
         for signs, count in zip(SECTOR_SIGNS[scenario.dim], counts, strict=True):
             if type_size >= 7:
                 corner = np.array([signs[0], -1 if flat else -signs[1]])
