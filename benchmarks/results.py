@@ -62,7 +62,7 @@ def exact_row(name: str, runs: list[uavgym.Comparison]) -> dict[str, str]:
         "majority vote (score)": f"{voted.exact:.4f} ({voted.score:.3f})",
         "count optimum": figure(runs[0]["count-optimal"].exact),
         "PPO": figure(interquartile_mean([run["ppo"].exact or 0 for run in runs])[0]),
-        "PPO's score": f"{middle:.4f} [{low:.4f}, {high:.4f}]",
+        "PPO's score": f"{middle:.4f} ({low:.4f} to {high:.4f})",
         "worst seed": figure(min(scores)),
     }
 
