@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from uavgym import Scenario
-from uavgym.world.crowd import Crowd, Mobility
+from uavgym.world.crowd import Crowd, Mobility, normal_pairs
 
 
 def crowd(rows=4000, **mobility):
@@ -61,3 +61,10 @@ def test_a_hotspot_gathers_its_users_and_carries_them_along():
     assert max(spread) < 100
     moved = np.linalg.norm(people.users().coordinates - before.coordinates, axis=0)
     assert moved.mean() == pytest.approx(5, rel=0.04)
+
+
+def test_the_quick_gaussians_are_gaussian_and_independent():
+    x, y = normal_pairs(np.random.default_rng(0), 200_000, 3.0).astype(float)
+    for values in (x, y, (x + y) / np.sqrt(2)):
+        assert stats.kstest(values, stats.norm(0, 3).cdf).pvalue > 0.001
+    assert abs(np.corrcoef(x**2, y**2)[0, 1]) < 4 / np.sqrt(len(x))

@@ -20,6 +20,7 @@ _BYSTANDERS = {
     "Autoreset", "DictInfoToList", "HumanRendering", "Monitor", "NormalizeReward",
     "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo",
     "RenderCollection", "RewardWrapper", "TimeLimit", "VecCheckNan", "VecMonitor",
+    "PatchedTimeLimit",  # importing RL Zoo puts this in place of TimeLimit
     "VecVideoRecorder", "VectorRewardWrapper", "VectorWrapper", "Wrapper", "BaseParallelWrapper",
 }  # fmt: skip
 

@@ -8,7 +8,7 @@ import numpy as np
 from uavgym._errors import integer, number
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
-from uavgym.world.users import Users, poisson_owners, uniform_coordinates
+from uavgym.world.users import Users, poisson_owners, random_bits, uniform_coordinates
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,14 @@ class Mobility:
                 "heading_seconds", self.heading_seconds, 0, 1e12, "s", above=True
             ),
         )
+
+
+def normal_pairs(rng: np.random.Generator, n: int, deviation: float) -> Array:
+    """(2, n) Gaussians by Box and Muller's method in float32, which outruns NumPy's own."""
+    radius, angle = random_bits(rng, 2 * n, np.uint32).astype(np.float32).reshape(2, n) * 2.0**-32
+    radius = np.sqrt(-2 * np.log(np.maximum(radius, 2.0**-33))) * deviation
+    angle *= 2 * math.pi
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle)])
 
 
 class Crowd:
@@ -90,7 +98,7 @@ class Crowd:
         n = len(arrivals)
         if self.mobility.hotspots:
             spread = self.mobility.hotspot_spread * self.scenario.half_width
-            places = self.rng.normal(scale=spread, size=(2, n))
+            places = normal_pairs(self.rng, n, spread)
         else:
             places = uniform_coordinates(self.rng, n, self.scenario)
         new = np.concatenate([places, self._velocities(n, self.mobility.user_speed)])
@@ -100,8 +108,7 @@ class Crowd:
 
     def _velocities(self, n: int, mean_speed: float) -> Array:
         # A 2D Gaussian velocity with deviation σ on each axis has mean speed σ sqrt(π / 2).
-        normal = self.rng.standard_normal((2, n), dtype=np.float32)
-        return normal * (mean_speed * math.sqrt(2 / math.pi))
+        return normal_pairs(self.rng, n, mean_speed * math.sqrt(2 / math.pi))
 
     def _move(self, state: Array, mean_speed: float) -> None:
         if mean_speed == 0:

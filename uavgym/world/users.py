@@ -125,12 +125,12 @@ def poisson_owners(rng: np.random.Generator, cells: int, mean: float) -> Array:
     # Masked bits are quicker than bounded integers, so fill a power of 2 cells and drop the spare.
     padded = 1 << (cells - 1).bit_length()
     kind = np.uint16 if padded <= 2**16 else np.uint32
-    owners = _bits(rng, int(rng.poisson(padded * mean)), kind)
+    owners = random_bits(rng, int(rng.poisson(padded * mean)), kind)
     owners &= kind(padded - 1)
     return (owners if padded == cells else owners.compress(owners < cells)).astype(np.intp)
 
 
-def _bits(rng: np.random.Generator, n: int, kind: Any) -> Array:
+def random_bits(rng: np.random.Generator, n: int, kind: Any) -> Array:
     """`n` integers uniform over a type's range, several from each word of the generator."""
     words = n * np.dtype(kind).itemsize // 8 + 1
     if isinstance(rng.bit_generator, np.random.MT19937):  # whose own words are half as wide
@@ -148,7 +148,7 @@ def _occupied_cdf(mean: float) -> Array:
 
 def uniform_coordinates(rng: np.random.Generator, total: int, scenario: Scenario) -> Array:
     """(dim, total) uniform in the cell. 32 bits a coordinate halve the cost and resolve R / 2³¹."""
-    coordinates = _bits(rng, scenario.dim * total, np.int32).astype(float)
+    coordinates = random_bits(rng, scenario.dim * total, np.int32).astype(float)
     coordinates *= scenario.half_width / 2**31
     return coordinates.reshape(scenario.dim, total)
 
