@@ -124,7 +124,8 @@ def test_a_run_is_never_overwritten_or_resumed_as_something_else(folder):
     ]:
         with pytest.raises(ValueError, match=named):
             uavgym.train(env, folder, **keywords)
-    uavgym.train(gym.make(ENV, mean_users=7), folder, resume=True)  # it is already complete
+    complete = uavgym.train(gym.make(ENV, mean_users=7), folder, resume=True)
+    assert complete.get_env() is None
     assert contents(folder) == before
 
 

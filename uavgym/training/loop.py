@@ -78,6 +78,7 @@ def train(
             load_weights(folder, model)
             model.num_timesteps = record["steps"]
         if record["steps"] >= record["planned_steps"]:
+            model.env = None
             return model
 
         def save() -> None:
