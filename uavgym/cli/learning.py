@@ -55,7 +55,7 @@ def benchmark(
     if json:
         print_json(comparison.to_dict())
     else:
-        unit = unit_of(task.scenario.objective)
+        unit = unit_of(comparison.scenario)
         print(f"{task.env_id}: {unit} over {comparison.steps:,} steps, with 95% intervals\n")
         print_rows(table_of(comparison).lines())
         print("", *caveats(task), sep="\n")

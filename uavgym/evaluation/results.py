@@ -1,6 +1,7 @@
 """What scoring returns, and its file."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -65,8 +66,11 @@ class Comparison:
         return table_of(self).to_latex()
 
 
-def unit_of(objective: str) -> str:
-    return "throughput (bit/s/Hz)" if objective == "throughput" else "success probability"
+def unit_of(settings: Mapping[str, Any]) -> str:
+    """What the reward measures, from an env's keywords."""
+    throughput = settings["objective"] == "throughput"
+    unit = "throughput (bit/s/Hz)" if throughput else "success probability"
+    return f"{unit}, less energy" if settings.get("energy_weight") else unit
 
 
 def table_of(comparison: Comparison) -> Table:

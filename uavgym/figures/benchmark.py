@@ -21,9 +21,7 @@ def benchmark_figure(
     heights = [1.3, 1 if task.scenario.dim == 2 else 0.7]
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
     axes = top.subplots(1, 1 + bool(curves), squeeze=False)[0]
-    unit = unit_of(task.scenario.objective)
-    if task.aircraft and task.aircraft.energy_weight:
-        unit += ", less energy"
+    unit = unit_of(comparison.scenario)
     _values(axes[0], comparison, unit)
     if curves:
         _learning(axes[1], comparison, curves)

@@ -118,7 +118,7 @@ def _against_beta(axes: Any, rows: Rows, panel: str) -> None:
     axes.plot([], [], color="#555555", label=r"$\beta^*$", **star)
     what = f"middle of {first['cells']} cells" if first["cells"] > 1 else "majority vote"
     title = f"{panel} {first['dim']}D, {what}" + (f", μ = {first['mean_users']:g}" * by_radius)
-    tidy(axes, "displacement factor β", unit_of(first["objective"]), title)
+    tidy(axes, "displacement factor β", unit_of(first), title)
     if by_radius:
         axes.set_ylim(0, 1)
     axes.legend(loc="lower center" if by_radius else "lower left", **_LEGEND)
@@ -133,7 +133,7 @@ def _schemes(axes: Any, rows: Rows, panel: str) -> None:
     title = (
         f"{panel} {first['dim']}D, {_threshold(first) if success else 'each scheme at its best'}"
     )
-    _load_axis(axes, first, unit_of(first["objective"]), title)
+    _load_axis(axes, first, unit_of(first), title)
     axes.legend(loc="upper right", **_LEGEND)
 
 

@@ -53,10 +53,7 @@ def sweep_figure(sweep: Sweep) -> Figure:
 
 
 def _panel(axes: Any, title: str, rows: list[Row]) -> None:
-    keywords = rows[0].scenario.keywords
-    unit = unit_of(keywords["objective"]) + (
-        ", less energy" if keywords.get("energy_weight") else ""
-    )
+    unit = unit_of(rows[0].scenario.keywords)
     loads = sorted({_load(row) for row in rows})
     algorithms = list(dict.fromkeys(row.policy for row in rows if row.seeds is not None))
     series: dict[str, list[Row]] = {}
