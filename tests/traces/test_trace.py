@@ -123,6 +123,26 @@ def test_an_empty_cell_and_too_few_slots_are_refused(trips, refusal):
     assert "--slot-seconds" in refusal(trips[:15])
 
 
+def test_a_verdict_needs_ten_held_out_slots():
+    assert metres([(600 * n, 0, 0) for n in range(31)]).too_few_slots() is None
+    short = metres([(600 * n, 0, 0) for n in range(30)])
+    assert "only 9 slots" in short.too_few_slots()
+    assert "longer file" in short.too_few_slots()
+    assert short.too_few_slots() in short.report["notes"]
+
+
+def test_the_suggested_slot_is_the_longest_round_one_that_gives_enough():
+    hour = [(t, 0, 0) for t in range(0, 3600, 15)]
+    assert "(--slot-seconds) of 60," in metres(hour).too_few_slots()
+    assert metres(hour, slot_seconds=60).too_few_slots() is None
+    assert "of 60," in metres(hour, slot_seconds=120).too_few_slots()
+
+
+def test_a_trace_says_whether_its_centre_is_in_degrees(trips):
+    assert load_trace(trips, CENTER).in_degrees
+    assert not metres([(600 * n, 0, 0) for n in range(4)]).in_degrees
+
+
 @pytest.mark.parametrize(
     "keywords",
     [

@@ -5,17 +5,19 @@ from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from uavgym._errors import InputError
 from uavgym.traces.cell import busiest_center, histogram, within
 from uavgym.traces.options import Options, flag
 from uavgym.traces.rows import Rows
 from uavgym.traces.stamps import SECOND
-from uavgym.traces.trace import MAP_REACH, Floats, Ints, Trace, training_count
+from uavgym.traces.trace import MAP_REACH, MIN_HELD_OUT, Floats, Ints, Trace, training_count
 
 MIN_SLOTS = 4  # two to train and two to score, the fewest that have a spread
 _MAP_BINS = 120
 _SORT_ROWS = 2000
+_ROUND_SECONDS = [86_400, 21_600, 10_800, 3600, 1800, 600, 300, 120, 60, 30, 20, 10, 5, 2, 1, 0.5]
 _INHABITED = (-60, 80)  # latitudes
 
 logger = logging.getLogger("uavgym")
@@ -36,6 +38,7 @@ def build_trace(rows: Rows, options: Options) -> Trace:
     if not len(kept):
         raise _empty_cell(rows, center, half_width)
     dropped = {**rows.dropped, "outside the cell": len(slots) - len(kept)}
+    suggested = _suitable_slot(rows.times[kept], options.slot_seconds)
     if rows.ids is not None:
         first = _first_sightings(slots[kept], rows.ids[kept], rows.times[kept], positions)
         dropped["same id in the slot"] = len(kept) - len(first)
@@ -43,9 +46,10 @@ def build_trace(rows: Rows, options: Options) -> Trace:
 
     slot_numbers, sizes = np.unique(slots[kept], return_counts=True)
     if len(sizes) < MIN_SLOTS:
+        example = f" such as {suggested:g}" if suggested else ""
         raise InputError(
             f"too few slots to split into training and scoring: the cell has users in {len(sizes)} "
-            f"and needs {MIN_SLOTS}; pass a shorter {flag('slot_seconds')}, a larger "
+            f"and needs {MIN_SLOTS}; pass a shorter {flag('slot_seconds')}{example}, a larger "
             f"{flag('half_width')} or another {flag('center')}"
         )
     notes = list(rows.notes)
@@ -75,6 +79,7 @@ def build_trace(rows: Rows, options: Options) -> Trace:
         center_chosen=options.center is None,
         half_width=half_width,
         slot_seconds=options.slot_seconds,
+        **({"suggested_slot_seconds": suggested} if suggested else {}),
         slots=len(sizes),
         train_slots=trace.train_slots,
         test_slots=len(sizes) - trace.train_slots,
@@ -83,9 +88,23 @@ def build_trace(rows: Rows, options: Options) -> Trace:
         last_time=_time_text(times.max(), dated),
         notes=notes,
     )
+    if shortage := trace.too_few_slots():
+        notes.append(shortage)
     for note in notes:
         logger.warning("%s: %s", rows.name, note)
     return trace
+
+
+def _suitable_slot(times: Floats, current: float) -> float | None:
+    """The longest round slot that holds enough slots out, where the current one does not."""
+
+    def enough(seconds: float) -> bool:
+        slots = len(pd.unique(times // round(seconds * SECOND)))
+        return slots - training_count(slots) >= MIN_HELD_OUT
+
+    if enough(current):
+        return None
+    return next((n for n in _ROUND_SECONDS if n < current and enough(n)), None)
 
 
 def _check_center(center: tuple[float, float], degrees: bool) -> None:

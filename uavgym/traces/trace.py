@@ -9,11 +9,14 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from uavgym.traces.options import flag
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 MAP_REACH = 3  # half-widths from the centre to each edge of `Trace.surroundings`
 MIN_MEAN_USERS = 1e-6
+MIN_HELD_OUT = 10  # slots; fewer cannot tell two policies apart
 
 
 def training_count(slots: int) -> int:
@@ -47,6 +50,24 @@ class Trace:
     @property
     def train_slots(self) -> int:
         return training_count(len(self.sizes))
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether `center` is a latitude and longitude, and not the file's own metres."""
+        return self.report.get("units") == "degrees"
+
+    def too_few_slots(self) -> str | None:
+        """Why the held-out slots are too few to compare policies on, or None if they are not."""
+        held_out = len(self.sizes) - self.train_slots
+        if held_out >= MIN_HELD_OUT:
+            return None
+        cause = f"only {held_out} slots are held out, and a verdict needs {MIN_HELD_OUT}"
+        if seconds := self.report.get("suggested_slot_seconds"):
+            return f"{cause}: pass {flag('slot_seconds')} of {seconds:g}, which gives enough"
+        return (
+            f"{cause}: the cell has rows at too few times for a shorter {flag('slot_seconds')} "
+            f"to help, so pass a larger {flag('half_width')} or use a longer file"
+        )
 
     @cached_property
     def mean_users(self) -> float:
