@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from uavgym._errors import InputError, missing_extra
 from uavgym.sweep.jobs import Job, Outcome, attempt, reason
 
 CONNECT_SECONDS = 3
+_KILLED = "every worker that tried it died"
 
 
 def connect(address: str) -> Any:
@@ -32,17 +33,34 @@ def connect(address: str) -> Any:
 
 def run_on_cluster(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, Outcome], None, None]:
     """Yield each job as it ends. Dask gives the job of a worker that dies to another."""
+    if jobs and not client.nthreads():
+        address = client.scheduler.address
+        logging.getLogger(__name__).warning("Waiting for a worker to join %s", address)
+    suspects = []
+    for job, outcome in _run_together(jobs, client):
+        if outcome == _KILLED and len(jobs) > 1:
+            suspects.append(job)
+        else:
+            yield job, outcome
+    # Dask blames a death on every job that the worker held, even those that were only queued.
+    # A job that runs alone can be blamed for no other's.
+    for job in suspects:
+        yield from _run_together([job], client)
+
+
+def _run_together(jobs: Sequence[Job], client: Any) -> Iterator[tuple[Job, Outcome]]:
     from distributed import KilledWorker, as_completed
 
+    if client.status != "running":
+        yield from ((job, "lost the scheduler") for job in jobs)
+        return
     address = client.scheduler.address
-    if jobs and not client.nthreads():
-        logging.getLogger(__name__).warning("Waiting for a worker to join %s", address)
     pending = {client.submit(_uavgym_job, job, pure=False): job for job in jobs}
     for future in as_completed(list(pending), loop=client.loop):
         try:
             outcome = future.result()
         except KilledWorker:
-            outcome = "every worker that tried it died"
+            outcome = _KILLED
         except (Exception, asyncio.CancelledError) as error:
             lost = client.status != "running"
             outcome = f"lost the scheduler at {address}" if lost else reason(error)
