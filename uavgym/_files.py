@@ -2,10 +2,11 @@
 
 import json
 import os
+import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,31 @@ from uavgym._errors import InputError
 
 FORMAT = 1  # of every JSON file that uavgym writes
 MAX_JSON_BYTES = 50_000_000
+LOCK_SUFFIX = ".uavgym-lock"  # ends the name of a claim's file
+_SCRATCH = re.compile(r"\.[0-9a-f]{32}\.partial(\.\w+)?")
+
+
+def scratch_in(folder: Path, suffix: str = "") -> Path:
+    """A new hidden name, which `remove_scratch` knows."""
+    return folder / f".{uuid.uuid4().hex}.partial{suffix}"
+
+
+def remove_scratch(folder: Path) -> None:
+    """Clear away what a killed run was writing. Claim the folder first."""
+    for path in folder.glob(".*.partial*"):
+        if not _SCRATCH.fullmatch(path.name):
+            continue
+        if path.is_dir():
+            shutil.rmtree(path, ignore_errors=True)
+        else:
+            path.unlink(missing_ok=True)
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex}.partial{path.suffix}")
+    scratch = scratch_in(path.parent, path.suffix)
     try:
         yield scratch
         os.replace(scratch, path)
@@ -62,12 +81,6 @@ def read_json(path: Path) -> dict[str, Any]:
     return document
 
 
-def unused_path(path: Path) -> Path:
-    """`path`, or the first of name-2, name-3, ... that does not exist."""
-    numbered = (path.with_stem(f"{path.stem}-{n}") for n in count(2))
-    return next(p for p in numbered if not p.exists()) if path.exists() else path
-
-
 def require_writable(folder: Path) -> None:
     """Refuse now, not after the work, a folder that cannot be made or written in."""
     nearest = next(p for p in (folder, *folder.absolute().parents) if p.exists())
@@ -78,10 +91,24 @@ def require_writable(folder: Path) -> None:
 
 
 def require_empty(folder: Path, remedy: str = "choose another --out") -> None:
-    """Refuse an output folder that holds anything."""
+    """Refuse an output folder that holds anything but the leavings of a killed run."""
     require_writable(folder)
-    if folder.exists() and any(folder.iterdir()):
+    if folder.exists() and _holds_files(folder):
         raise InputError(f"{folder} already holds a run or other files: {remedy}")
+
+
+def _holds_files(folder: Path) -> bool:
+    try:
+        paths = list(folder.iterdir())
+    except FileNotFoundError:  # a run that gave up has just removed it
+        return False
+    except PermissionError:
+        return True
+    return any(
+        path.is_symlink() or not path.is_dir() or _holds_files(path)
+        for path in paths
+        if not (path.name.endswith(LOCK_SUFFIX) or _SCRATCH.fullmatch(path.name))
+    )
 
 
 def require_new_file(path: Path) -> None:

@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from uavgym._claims import new_folder
 from uavgym._errors import InputError, integer, valid_seed
-from uavgym._files import require_empty, write_json
+from uavgym._files import write_json
 from uavgym._progress import progress_bar
+from uavgym._signals import deferred_stop, stoppable
 from uavgym.envs.task import Task
 from uavgym.evaluation import Comparison
 from uavgym.evaluation.lineup import default_steps, lineup
@@ -32,7 +34,6 @@ def run_benchmark(
 
     With `both_rewards` a fleet trains twice: "ppo" on the fleet's mean, "ppo-own" on each UAV's.
     """
-    require_empty(out)
     if agent is not None and not ppo:
         raise InputError("--agent and --no-ppo contradict each other: give one")
     if steps is not None and (agent is not None or not ppo):
@@ -43,26 +44,29 @@ def run_benchmark(
     # Refuses what cannot be scored before any time goes into training.
     Schedule(task, integer("eval_steps", eval_steps, 1, MAX_STEPS), valid_seed(seed))
 
-    policies, curves = lineup(task), {}
-    if ppo:
-        from uavgym.training import load_agent, train
-        from uavgym.training.saving import read_curve, read_record
+    with stoppable(), new_folder(out):
+        policies, curves = lineup(task), {}
+        if ppo:
+            from uavgym.training import load_agent, train
+            from uavgym.training.saving import read_curve, read_record, warn_if_unfinished
 
-        if agent is not None:
-            record = read_record(agent)
-            policies[record["algorithm"]] = load_agent(agent)
-            if record["keywords"] == task.description():  # or the curve is about another task
-                curves[record["algorithm"]] = read_curve(agent)
-        for name, variant in ({} if agent else _to_train(task, both_rewards)).items():
-            folder = out / name.replace("ppo", "agent")
-            policies[name] = train(variant, folder, steps=steps, seed=seed, progress=progress)
-            curves[name] = read_curve(folder)
+            if agent is not None:
+                record = read_record(agent)
+                policies[record["algorithm"]] = load_agent(agent)
+                if record["keywords"] == task.description():  # or the curve is about another task
+                    curves[record["algorithm"]] = read_curve(agent)
+                warn_if_unfinished(agent)
+            for name, variant in ({} if agent else _to_train(task, both_rewards)).items():
+                folder = out / name.replace("ppo", "agent")
+                policies[name] = train(variant, folder, steps=steps, seed=seed, progress=progress)
+                curves[name] = read_curve(folder)
 
-    with progress_bar("Scoring", None, progress):
-        comparison = compare(policies, task, eval_steps, seed)
-    write_json(out / RESULTS_FILE, comparison.to_dict())
-    table_of(comparison).save(out / "results")
-    _draw(out, task, comparison, policies, curves)
+        with progress_bar("Scoring", None, progress):
+            comparison = compare(policies, task, eval_steps, seed)
+        with deferred_stop():
+            write_json(out / RESULTS_FILE, comparison.to_dict())
+            table_of(comparison).save(out / "results")
+        _draw(out, task, comparison, policies, curves)
     return comparison
 
 

@@ -1,8 +1,10 @@
 import csv
 import json
 import math
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium
 import pytest
@@ -82,7 +84,7 @@ def test_everything_that_shapes_a_result_changes_its_key(monkeypatch):
     keys = [key(), *(key(**{name: value}) for name, value in changes.items())]
     original = recipe.recipe
     for target, name, value in [
-        (jobs, "__version__", "999"),
+        (jobs, "PHYSICS_VERSIONS", {"UAVDeploy2D-v0": 999}),
         (jobs, "EVALUATION_SEED", 1),
         (recipe, "recipe", lambda *given: original(*given) | {"learning_rate": 0.123}),
     ]:
@@ -91,9 +93,26 @@ def test_everything_that_shapes_a_result_changes_its_key(monkeypatch):
     assert len(set(keys)) == len(keys)
 
 
-def test_a_worker_with_another_version_refuses_the_job(local, monkeypatch, tmp_path):
+def test_a_worker_with_other_physics_refuses_the_job(local, monkeypatch, tmp_path):
     monkeypatch.setattr(jobs, "__version__", "999")
+    monkeypatch.setitem(jobs.PHYSICS_VERSIONS, "UAVDeploy2D-v0", 999)
     assert "(999) has another version" in jobs.attempt(local.jobs[0], str(tmp_path))
+
+
+def test_released_jobs_are_reused_by_any_later_package_with_the_same_physics(
+    tmp_path, monkeypatch, in_process
+):
+    released = Path(__file__).parents[1] / "fixtures" / "format-1" / "sweep"
+    folder = shutil.copytree(released, tmp_path / "sweep")
+    settings = {"dim": 1, "algorithms": ["ppo", "sac"], "seeds": [0]}
+    settings |= {"steps": 256, "eval_steps": 500}
+    monkeypatch.setattr(jobs, "__version__", "999")
+    monkeypatch.setitem(jobs.PHYSICS_VERSIONS, "UAVFlight2D-v0", 999)
+    sweep = run_sweep(settings, folder)
+    assert (sweep.reused, in_process, sweep.jobs) == (2, [], load_sweep(released).jobs)
+
+    monkeypatch.setitem(jobs.PHYSICS_VERSIONS, "UAVDeploy1D-v0", 999)
+    assert run_sweep(settings | {"algorithms": "ppo"}, folder).reused == 0
 
 
 def test_a_failed_job_is_reported_and_retried_while_the_others_go_on(tmp_path, in_process):

@@ -7,8 +7,10 @@ from typing import Annotated, NoReturn
 import typer
 
 from uavgym._errors import InputError
+from uavgym._signals import TERMINATED_STATUS, stoppable
 from uavgym._version import __version__
 from uavgym.cli import analysis, learning
+from uavgym.cli.output import tolerate_any_text
 
 # Typer does not export the parent of BadParameter, which covers every mistake in parsing.
 _UsageError: type = typer.BadParameter.__mro__[1]
@@ -43,16 +45,29 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
-    """A user's mistake gets one line on standard error and exit status 2."""
-    logging.basicConfig(format="%(message)s")
+    """A user's mistake gets one line on standard error and exit status 2.
+
+    Ctrl-C gives 130, and SIGTERM 143.
+    """
+    tolerate_any_text()
+    warnings = logging.StreamHandler()
+    logging.root.addHandler(warnings)
     try:
-        status = typer.main.get_command(app).main(arguments, "uavgym", standalone_mode=False)
+        with stoppable() as terminated:
+            status = _run(arguments)
+    finally:
+        logging.root.removeHandler(warnings)
+    sys.exit(TERMINATED_STATUS if terminated.is_set() else status or 0)
+
+
+def _run(arguments: list[str] | None) -> int | None:
+    try:
+        return typer.main.get_command(app).main(arguments, "uavgym", standalone_mode=False)
     except typer.Abort:
-        status = 130
+        return 130
     except Exception as error:
         if not isinstance(error, InputError | OSError | _UsageError):
             raise
         message = getattr(error, "format_message", error.__str__)()
         print("error:", " ".join(message.split()), file=sys.stderr)
-        status = 2
-    sys.exit(status or 0)
+        return 2

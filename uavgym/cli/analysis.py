@@ -1,11 +1,12 @@
 """The subcommands that need no agent: plan, reproduce and inspect."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from uavgym._files import require_new_file, unused_path
+from uavgym._claims import new_file, new_folder
 from uavgym.cli.flags import CELL, READING, SCENARIO, Json, Seed, Steps, option, split, with_flags
 from uavgym.cli.output import note, print_json, print_rows
 from uavgym.cli.tasks import task_from
@@ -66,8 +67,9 @@ def reproduce(
     """Redraw the paper's figures as PNG, PDF and CSV."""
     from uavgym.reproduce import reproduce
 
-    out = out or unused_path(Path("runs/paper"))
-    files = reproduce(out, figure or None, realizations, ppo, steps, seed or 0, progress=True)
+    # A folder that was named may hold other files. `reproduce` claims those that it writes.
+    with nullcontext(out) if out else new_folder(None, Path("runs/paper")) as out:
+        files = reproduce(out, figure or None, realizations, ppo, steps, seed or 0, progress=True)
     if json:
         print_json({"files": [str(file) for file in files]})
     else:
@@ -85,12 +87,11 @@ def inspect(
     from uavgym.figures.density import density_figure
     from uavgym.figures.style import save_figure
 
-    out = out or unused_path(Path("runs/density.png"))
-    if out.suffix.lower() not in (".png", ".pdf"):
+    if out is not None and out.suffix.lower() not in (".png", ".pdf"):
         raise typer.BadParameter(f"--out must end in .png or .pdf, got {out.name}")
-    require_new_file(out)
-    trace = load_trace(file, progress=True, **flags)
-    save_figure(density_figure(trace), out)
+    with new_file(out, Path("runs/density.png")) as out:
+        trace = load_trace(file, progress=True, **flags)
+        save_figure(density_figure(trace), out)
     if json:
         print_json(trace.report | {"map": str(out)})
     else:

@@ -1,11 +1,13 @@
 """The subcommands that train or play policies: benchmark, train, sweep and watch."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from uavgym._files import unused_path
+from uavgym._claims import claim_folder, new_file, new_folder
 from uavgym.cli.flags import (
     ENVS,
     SCENARIO,
@@ -40,18 +42,19 @@ def benchmark(
     from uavgym.evaluation.lineup import caveats
     from uavgym.evaluation.results import table_of, unit_of
 
-    task, out = task_from(flags, agent), out or unused_path(Path("runs/benchmark"))
-    comparison = run_benchmark(
-        task,
-        out,
-        agent=agent,
-        ppo=not no_ppo,
-        both_rewards="reward" not in flags,
-        steps=steps,
-        eval_steps=eval_steps,
-        seed=seed or 0,
-        progress=True,
-    )
+    task = task_from(flags, agent)
+    with new_folder(out, Path("runs/benchmark")) as out, _naming_checkpoints(out, "*/agent.json"):
+        comparison = run_benchmark(
+            task,
+            out,
+            agent=agent,
+            ppo=not no_ppo,
+            both_rewards="reward" not in flags,
+            steps=steps,
+            eval_steps=eval_steps,
+            seed=seed or 0,
+            progress=True,
+        )
     if json:
         print_json(comparison.to_dict())
     else:
@@ -60,6 +63,20 @@ def benchmark(
         print_rows(table_of(comparison).lines())
         print("", *caveats(task), sep="\n")
     note(f"Saved the figure, tables and results in {out}")
+
+
+@contextmanager
+def _naming_checkpoints(out: Path, pattern: str) -> Iterator[None]:
+    """If the block is stopped, say how to go on with each agent whose record fits `pattern`."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        for record in sorted(out.glob(pattern)):
+            note(
+                f"Stopped, with a checkpoint in {record.parent}. "
+                f"Continue it with: uavgym train --out {record.parent} --resume"
+            )
+        raise
 
 
 @with_flags(SCENARIO, ENVS, TRACE)
@@ -72,19 +89,15 @@ def train(
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Train an agent and save it. Ctrl-C leaves a checkpoint."""
+    """Train an agent and save it. Ctrl-C or SIGTERM leaves a checkpoint."""
     task = task_from(flags, out if resume else None)
     from uavgym import training
     from uavgym.training.saving import AGENT_FILE, read_record
 
-    try:
+    with _naming_checkpoints(out, AGENT_FILE):
         training.train(
             task, out, steps=steps, seed=seed, algorithm=algorithm, resume=resume, progress=True
         )
-    except KeyboardInterrupt:
-        if (out / AGENT_FILE).exists():
-            note(f"Stopped, with a checkpoint in {out}. Add --resume to continue.")
-        raise
     record = read_record(out)
     if json:
         print_json(record | {"out": str(out)})
@@ -122,12 +135,13 @@ def sweep(
     }
     flags |= {name: value for name, value in given.items() if value is not None}
     settings = override(read_settings(file) if file else {}, flags)
-    result = run_sweep(settings, out, workers=workers, scheduler=scheduler, progress=True)
+    with claim_folder(out):  # until the figure is saved too
+        result = run_sweep(settings, out, workers=workers, scheduler=scheduler, progress=True)
 
-    from uavgym.figures.style import save_figure
-    from uavgym.figures.sweep import sweep_figure
+        from uavgym.figures.style import save_figure
+        from uavgym.figures.sweep import sweep_figure
 
-    save_figure(sweep_figure(result), out / "sweep.png", out / "sweep.pdf")
+        save_figure(sweep_figure(result), out / "sweep.png", out / "sweep.pdf")
     if json:
         print_json(result.to_dict())
     else:
@@ -158,14 +172,16 @@ def watch(
     from uavgym.evaluation.lineup import chosen
     from uavgym.figures.animation import write_gif
 
-    task, out = task_from(flags, agent), out or unused_path(Path("runs/watch.gif"))
+    task = task_from(flags, agent)
     shown = chosen(task, None if policies is None else split("policies", policies, str))
-    if agent is not None:
-        from uavgym.training import load_agent
+    with new_file(out, Path("runs/watch.gif")) as out:
+        if agent is not None:
+            from uavgym.training.saving import load_agent, warn_if_unfinished
 
-        model = load_agent(agent)
-        shown[type(model).__name__.lower()] = model
-    means = write_gif(out, task, shown, frames, seed or 0, progress=True)
+            model = load_agent(agent)
+            shown[type(model).__name__.lower()] = model
+            warn_if_unfinished(agent)
+        means = write_gif(out, task, shown, frames, seed or 0, progress=True)
     if json:
         print_json({"out": str(out), "frames": frames, "mean_rewards": means})
     else:

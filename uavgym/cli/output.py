@@ -1,9 +1,43 @@
 """Printing: results on standard output, notes on standard error, and plain text when piped."""
 
+import codecs
+import io
 import sys
 from typing import Any
 
 from uavgym._files import to_json
+
+_SPELLINGS = {"±": "+/-", "×": "x", "μ": "mu", "β": "beta"}
+
+
+def tolerate_any_text() -> None:
+    """Make both streams spell out or escape what their encoding lacks, and never raise."""
+    codecs.register_error("uavgym-spell", _spell)
+    codecs.register_error("uavgym-bytes-or-spell", _bytes_or_spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            raw = stream.errors in ("surrogateescape", "uavgym-bytes-or-spell")
+            stream.reconfigure(errors="uavgym-bytes-or-spell" if raw else "uavgym-spell")
+
+
+def _spell(error: Any) -> tuple[str, int]:
+    character = error.object[error.start]
+    return _SPELLINGS.get(character, ascii(character)[1:-1]), error.start + 1
+
+
+def _bytes_or_spell(error: Any) -> tuple[str | bytes, int]:
+    """For a stream that gives a file name's undecodable bytes back as they came."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return _spell(error)
+
+
+def _as_shown(text: str) -> str:
+    """What standard output will make of `text`, so that columns are measured on that."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    errors = getattr(sys.stdout, "errors", None) or "backslashreplace"
+    return text.encode(encoding, errors).decode(encoding, "surrogateescape")
 
 
 def note(text: str) -> None:
@@ -21,6 +55,7 @@ def print_rows(lines: list[list[str]], header: bool = True) -> None:
     from rich.table import Table
     from rich.text import Text
 
+    lines = [[_as_shown(cell) for cell in line] for line in lines]
     console = Console(highlight=False)
     rule = box.SIMPLE_HEAD if header and console.is_terminal else None
     table = Table(box=rule, show_header=header, pad_edge=False, show_edge=False)

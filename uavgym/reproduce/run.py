@@ -1,11 +1,14 @@
 """Check the request, compute each figure's points, and write its files."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
+from uavgym._claims import new_file
 from uavgym._errors import InputError, integer, valid_seed
-from uavgym._files import require_new_file, write_text
+from uavgym._files import write_text
 from uavgym._progress import progress_bar
+from uavgym._signals import deferred_stop, stoppable
 from uavgym.evaluation.tables import to_csv
 from uavgym.figures.paper import draw
 from uavgym.figures.style import save_figure
@@ -45,18 +48,19 @@ def reproduce(
     )
     files = {n: [Path(out, f"figure-{n}.{kind}") for kind in ("png", "pdf", "csv")] for n in chosen}
     paths = [path for group in files.values() for path in group]
-    for path in paths:
-        require_new_file(path)
-
-    for number, (png, pdf, csv) in files.items():
-        jobs = [(panel, job) for panel, plan in PANELS[number] for job in plan(effort)]
-        records = []
-        with progress_bar(f"Figure {number}", len(jobs), progress) as show:
-            for done, (panel, job) in enumerate(jobs, 1):
-                records += [{"panel": panel, **record} for record in job()]
-                show(done)
-        write_text(csv, to_csv(records))
-        save_figure(draw(number, records), png, pdf)
+    with stoppable(), ExitStack() as claims:
+        for path in paths:  # not the folder: other figures may be on their way into it
+            claims.enter_context(new_file(path))
+        for number, (png, pdf, csv) in files.items():
+            jobs = [(panel, job) for panel, plan in PANELS[number] for job in plan(effort)]
+            records = []
+            with progress_bar(f"Figure {number}", len(jobs), progress) as show:
+                for done, (panel, job) in enumerate(jobs, 1):
+                    records += [{"panel": panel, **record} for record in job()]
+                    show(done)
+            with deferred_stop():
+                write_text(csv, to_csv(records))
+                save_figure(draw(number, records), png, pdf)
     return paths
 
 

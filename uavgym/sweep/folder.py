@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from uavgym._errors import InputError
-from uavgym._files import atomic, read_json, require_writable, write_json
+from uavgym._files import atomic, read_json, remove_scratch, write_json
 from uavgym.evaluation import load_results
 from uavgym.evaluation.results import REFERENCE, RESULTS_FILE
 from uavgym.evaluation.tables import Table
@@ -75,12 +75,17 @@ def _read_index(folder: Path) -> Sweep:
 
 
 def require_sweep_or_empty(folder: Path) -> None:
-    require_writable(folder)
     if (folder / SWEEP_FILE).exists():
         _read_index(folder)
-    # Hidden files do not count: a sweep that is killed in its first write leaves one.
+    # Hidden files do not count: the claim is one, and a kill in the first write leaves another.
     elif folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
         raise InputError(f"{folder} holds files that are not a sweep's: choose another --out")
+
+
+def clear_scratch(sweep: Sweep) -> None:
+    """Remove the half-written files of a run that was killed."""
+    for folder in (sweep.folder, *sweep.folder.glob(f"{JOBS_FOLDER}/*/")):
+        remove_scratch(folder)
 
 
 def with_result(folder: Path, job: Job) -> Job:

@@ -13,6 +13,7 @@ from uavgym._version import __version__
 from uavgym.envs.task import Task
 from uavgym.evaluation import Comparison, compare, lineup
 from uavgym.sweep.settings import Grid
+from uavgym.world.versions import PHYSICS_VERSIONS
 
 EVALUATION_SEED = 0
 AGENT_FILES = ("model.zip", "curve.csv", "agent.json")
@@ -81,8 +82,10 @@ def _name(task: Task, algorithm: str, seed: int, steps: int, eval_steps: int) ->
         "steps": steps,
         "seed": seed,
         "evaluation": {"steps": eval_steps, "seed": EVALUATION_SEED},
-        "uavgym": __version__,
+        "uavgym": "0.1.0",  # never changes: saved jobs have it in their names
     }
+    if (physics := PHYSICS_VERSIONS[task.env_id]) > 1:  # likewise, they have no physics in them
+        identity["physics"] = physics
     digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
     return f"{algorithm}-seed{seed}-{digest[:16]}"
 
@@ -103,7 +106,8 @@ def _perform(job: Job, folder: Path) -> Product:
     task = Task.make(job.env, stored_keywords({"keywords": job.keywords}))
     if _name(task, job.algorithm, job.seed, job.steps, job.eval_steps) != job.name:
         raise InputError(
-            f"the worker's uavgym ({__version__}) has another version or recipe than the sweep's"
+            f"the worker's uavgym ({__version__}) has another version of the physics or the "
+            "recipe than the sweep's"
         )
     with one_thread():
         model = train(task, folder, steps=job.steps, seed=job.seed, algorithm=job.algorithm)

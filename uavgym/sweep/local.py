@@ -13,6 +13,7 @@ from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from typing import Any
 
+from uavgym._signals import deferred_stop
 from uavgym.sweep.jobs import Job, Outcome, attempt
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -58,7 +59,7 @@ def _start(processes: dict[Any, Any], scratch: str) -> Any:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs, scratch), daemon=True)
-    with theirs, _inheritance():
+    with deferred_stop(), theirs, _inheritance():
         process.start()
         processes[ours] = process
     return ours
@@ -66,13 +67,17 @@ def _start(processes: dict[Any, Any], scratch: str) -> Any:
 
 @contextmanager
 def _inheritance() -> Iterator[None]:
-    """What a worker needs before its first import: one thread, and deafness to Ctrl-C."""
+    """What a worker needs before its first import: one thread, and deafness to Ctrl-C and SIGTERM.
+
+    Both come to the whole process group. The sweep alone answers them, so that it never takes a
+    stopped worker's job for a failed one.
+    """
     before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     mask = None
     if hasattr(signal, "pthread_sigmask"):
-        resource_tracker.ensure_running()  # starting it later would unblock the signal
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        resource_tracker.ensure_running()  # starting it later would unblock the signals
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
     try:
         yield
     finally:

@@ -7,12 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from uavgym._claims import claim_folder
 from uavgym._errors import InputError, integer
 from uavgym._progress import progress_bar
+from uavgym._signals import deferred_stop, stoppable
 from uavgym.sweep.cluster import connect, run_on_cluster
 from uavgym.sweep.folder import (
     TABLE_STEM,
     Sweep,
+    clear_scratch,
     require_sweep_or_empty,
     save_index,
     save_job,
@@ -43,16 +46,17 @@ def run_sweep(
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for local processes: give it or --scheduler, not both")
     workers = cores() if workers is None else integer("workers", workers, 1, MAX_WORKERS)
-    require_sweep_or_empty(folder)
 
-    with ExitStack() as stack:
+    with stoppable(), claim_folder(folder), ExitStack() as stack:
+        require_sweep_or_empty(folder)
         client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
         # Planning imports torch, which takes seconds, so every quick refusal comes before it.
         jobs = [_resumed(folder, job) for job in plan(grid)]
         missing = [job for job in jobs if job.comparison is None]
         sweep = Sweep(folder, jobs, len(jobs) - len(missing))
+        clear_scratch(sweep)
         save_index(sweep)
-        stack.callback(_conclude, sweep)  # also on Ctrl-C
+        stack.callback(_conclude, sweep)  # also on Ctrl-C and SIGTERM
 
         ends = run_locally(missing, workers) if client is None else run_on_cluster(missing, client)
         stack.enter_context(closing(ends))
@@ -63,8 +67,9 @@ def run_sweep(
             if isinstance(outcome, str):
                 jobs[places[job.name]] = replace(job, error=outcome)
             else:
-                save_job(folder, job, outcome)
-                jobs[places[job.name]] = replace(job, comparison=outcome.comparison)
+                with deferred_stop():
+                    save_job(folder, job, outcome)
+                    jobs[places[job.name]] = replace(job, comparison=outcome.comparison)
             show(done)
     return sweep
 
@@ -77,5 +82,6 @@ def _resumed(folder: Path, job: Job) -> Job:
 
 
 def _conclude(sweep: Sweep) -> None:
-    save_index(sweep)
-    sweep.table().save(sweep.folder / TABLE_STEM)
+    with deferred_stop():
+        save_index(sweep)
+        sweep.table().save(sweep.folder / TABLE_STEM)

@@ -1,12 +1,10 @@
-"""The training run: progress, learning curve, checkpoints, Ctrl-C and resuming."""
+"""The training run: progress, learning curve, checkpoints, stopping and resuming."""
 
 import importlib.util
 import os
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +13,22 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 
+from uavgym._claims import claim_folder
 from uavgym._errors import InputError, integer, valid_seed
 from uavgym._files import require_empty
 from uavgym._progress import progress_bar
+from uavgym._signals import deferred_stop, stoppable
 from uavgym.envs.task import Task, task_of
 from uavgym.training.networks import SymmetricPolicy
 from uavgym.training.recipe import build, default_steps, recipe
 from uavgym.training.saving import (
     Curve,
+    holds_agent,
     load_agent,
     load_weights,
     read_curve,
     read_record,
+    recover,
     save_agent,
 )
 from uavgym.training.shaping import TrainingEnv
@@ -50,21 +52,48 @@ def train(
     """Train on a batched copy of `env`, without its wrappers, and return the SB3 model.
 
     `algorithm` is "ppo" (the default), "a2c" or "sac", and `seed` defaults to 0. The agent is saved
-    in `out` every 30 seconds, on Ctrl-C, and at the end. `resume` continues it, up to `steps` in
-    all if that is given.
+    in `out` every 30 seconds, on Ctrl-C or SIGTERM, and at the end. `resume` continues it, up to
+    `steps` in all if that is given.
     """
     task, folder = task_of(env), None if out is None else Path(out)
     if steps is not None:
         steps = integer("steps", steps, 1, MAX_STEPS)
-    if not resume:
-        if folder is not None:
-            require_empty(folder, "choose another --out, or continue it with --resume")
-        record, curve = _new_record(task, algorithm or "ppo", steps, seed or 0), []
-    elif folder is None:
-        raise InputError("resume needs out, the folder of the run to continue")
-    else:
-        record, curve = _resumed_record(folder, task, algorithm, steps, seed), read_curve(folder)
+    if resume:
+        if folder is None:
+            raise InputError("resume needs out, the folder of the run to continue")
+        read_record(folder)  # refuses a missing folder, which the claim would make
 
+    with stoppable(), nullcontext() if folder is None else claim_folder(folder):
+        if resume and folder is not None:
+            record = _resumed_record(folder, task, algorithm, steps, seed)
+            # Points past the record belong to steps that the run is about to take again.
+            curve = [point for point in read_curve(folder) if point["steps"] <= record["steps"]]
+        else:
+            if folder is not None:
+                _require_no_run(folder)
+            record, curve = _new_record(task, algorithm or "ppo", steps, seed or 0), []
+        if folder is not None:
+            recover(folder)
+        model = _learn(task, folder, record, curve, progress, callback)
+    model.env = None  # the shaped env is no place to score or to go on learning
+    return model
+
+
+def _require_no_run(folder: Path) -> None:
+    if holds_agent(folder):
+        require_empty(folder, "choose another --out, or continue it with --resume")
+    require_empty(folder, "choose another --out, as it has no agent.json for --resume to continue")
+
+
+def _learn(
+    task: Task,
+    folder: Path | None,
+    record: dict[str, Any],
+    curve: Curve,
+    progress: bool,
+    callback: BaseCallback | None,
+) -> Any:
+    """Take the steps that `record` still lacks, from the weights in `folder` if it has any."""
     # A resumed run gets a seed of its own, or it would meet the same users again.
     run_seed = int(np.random.SeedSequence([record["seed"], record["steps"]]).generate_state(1)[0])
     with one_thread():
@@ -74,11 +103,10 @@ def train(
             model.policy.adopt_symmetries(task)
             # SAC replays old rewards, so its yardstick has to stay still.
             venv.greedy = lambda seen: model.predict(seen, deterministic=True)[0]
-        if resume and folder is not None:
+        if folder is not None and holds_agent(folder):
             load_weights(folder, model)
             model.num_timesteps = record["steps"]
         if record["steps"] >= record["planned_steps"]:
-            model.env = None
             return model
 
         def save() -> None:
@@ -86,10 +114,11 @@ def train(
                 save_agent(folder, model, record, curve)
 
         label, planned = f"Training {record['algorithm'].upper()}", record["planned_steps"]
-        with progress_bar(label, planned, progress) as show, _deferred_interrupt() as interrupted:
+        # A stop waits, so that it cannot land inside an update or a save.
+        with progress_bar(label, planned, progress) as show, deferred_stop() as stopping:
             save()
             model.set_logger(_logger(folder))
-            watcher = _Watcher(venv, curve, planned, show, save, interrupted)
+            watcher = _Watcher(venv, curve, planned, show, save, stopping)
             model.learn(
                 planned - record["steps"],
                 callback=[watcher, *([callback] if callback else [])],
@@ -98,9 +127,6 @@ def train(
             model.logger.close()
             model.set_logger(Logger(None, []))
             save()
-    if interrupted.is_set():
-        raise KeyboardInterrupt
-    model.env = None  # the shaped env is no place to score or to go on learning
     return model
 
 
@@ -151,22 +177,8 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Note Ctrl-C instead of raising it, so that it cannot land inside an update or a save."""
-    interrupted = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield interrupted
-        return
-    previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, previous)
-
-
 class _Watcher(BaseCallback):
-    """Keeps the curve, the bar and the checkpoint up to date, and stops on Ctrl-C."""
+    """Keeps the curve, the bar and the checkpoint up to date, and stops when asked to."""
 
     def __init__(
         self,
@@ -175,11 +187,11 @@ class _Watcher(BaseCallback):
         planned: int,
         show: Callable[[float], None],
         save: Callable[[], None],
-        interrupted: threading.Event,
+        stopping: Callable[[], bool],
     ) -> None:
         super().__init__()
         self._venv, self._curve, self._planned = venv, curve, planned
-        self._show, self._save, self._interrupted = show, save, interrupted
+        self._show, self._save, self._stopping = show, save, stopping
         self._saved_at = time.monotonic()
         self._began = self._saved_at - (curve[-1]["seconds"] if curve else 0)
 
@@ -192,7 +204,7 @@ class _Watcher(BaseCallback):
             self._save()
             self._saved_at = time.monotonic()
         self._show(self.num_timesteps)
-        return not self._interrupted.is_set()
+        return not self._stopping()
 
     def _on_training_end(self) -> None:
         self._add_point()

@@ -1,10 +1,17 @@
-"""Saved agents: a folder with model.zip, agent.json and curve.csv."""
+"""Saved agents: a folder with model.zip, agent.json and curve.csv.
+
+No rename replaces three files at once. So a save writes them in a scratch folder, and counts from
+the one rename that makes that folder `_PENDING`. Its files then move into place. If the process is
+killed meanwhile, readers take those that are still pending, and a resume moves them.
+"""
 
 import csv
 import io
+import logging
 import os
 import pickle
 import platform
+import shutil
 import zipfile
 import zlib
 from importlib.metadata import version
@@ -17,7 +24,7 @@ from stable_baselines3 import SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from uavgym._errors import InputError, integer
-from uavgym._files import atomic, read_json, write_json, write_text
+from uavgym._files import read_json, remove_scratch, scratch_in, write_json, write_text
 from uavgym._version import __version__
 from uavgym.envs.task import MOBILITY_KEYWORDS, Task
 from uavgym.evaluation.tables import to_csv
@@ -26,6 +33,7 @@ from uavgym.training.recipe import build
 
 MODEL_FILE, AGENT_FILE, CURVE_FILE = "model.zip", "agent.json", "curve.csv"
 MAX_MODEL_BYTES = 200_000_000  # unpacked
+_PENDING = ".pending-save"
 _FIELDS = {
     "env": str, "keywords": dict, "algorithm": str, "hyperparameters": dict, "seed": int,
     "steps": int, "planned_steps": int,
@@ -35,31 +43,76 @@ Curve = list[dict[str, Any]]
 
 
 def save_agent(folder: Path, model: BaseAlgorithm, record: dict[str, Any], curve: Curve) -> None:
-    """agent.json goes last, so a folder that has it has the rest."""
-    with atomic(folder / MODEL_FILE) as scratch:
-        model.save(scratch, exclude=["_last_obs", "_last_original_obs", "_last_episode_starts"])
-    write_text(folder / CURVE_FILE, to_csv(curve))
+    """Replace the model, the curve and the record, all or none."""
     libraries = {
         name: version(name) for name in ("gymnasium", "numpy", "stable-baselines3", "torch")
     }
     versions = {"uavgym": __version__, "python": platform.python_version(), **libraries}
-    write_json(folder / AGENT_FILE, record | {"steps": model.num_timesteps, "versions": versions})
+    record = record | {"steps": model.num_timesteps, "versions": versions}
+    scratch = scratch_in(folder)
+    try:
+        scratch.mkdir(parents=True)
+        unsaved = ["_last_obs", "_last_original_obs", "_last_episode_starts"]
+        model.save(scratch / MODEL_FILE, exclude=unsaved)
+        write_text(scratch / CURVE_FILE, to_csv(curve))
+        write_json(scratch / AGENT_FILE, record)
+        os.replace(scratch, folder / _PENDING)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    _finish_save(folder)
+
+
+def _finish_save(folder: Path) -> None:
+    """agent.json goes last, so a folder that has it has the rest."""
+    pending = folder / _PENDING
+    if pending.is_dir():
+        for name in (MODEL_FILE, CURVE_FILE, AGENT_FILE):
+            if (pending / name).exists():
+                os.replace(pending / name, folder / name)
+        shutil.rmtree(pending)
+
+
+def recover(folder: Path) -> None:
+    """Finish or discard a save that was cut short. Claim the folder first."""
+    _finish_save(folder)
+    remove_scratch(folder)
+
+
+def _latest(folder: Path, name: str) -> Path:
+    pending = folder / _PENDING / name
+    return pending if pending.is_file() else folder / name
+
+
+def holds_agent(folder: Path) -> bool:
+    return _latest(folder, AGENT_FILE).is_file()
 
 
 def read_record(folder: Path) -> dict[str, Any]:
     """What agent.json says."""
     if not folder.is_dir():
         raise InputError(f"agent folder {folder} does not exist, or is not a folder")
-    record = read_json(folder / AGENT_FILE)
+    record = read_json(_latest(folder, AGENT_FILE))
     for name, kind in _FIELDS.items():
         if not isinstance(record.get(name), kind):
             raise InputError(f"{folder / AGENT_FILE} is damaged: {name!r} is missing or malformed")
     return record
 
 
+def warn_if_unfinished(folder: Path) -> None:
+    """Say how far training got, so that a checkpoint's score is not taken for the recipe's."""
+    record = read_record(folder)
+    steps, planned = record["steps"], record["planned_steps"]
+    if 0 <= steps < planned:
+        logging.getLogger("uavgym").warning(
+            f"The agent in {folder} is unfinished: it has trained for {steps:,} of {planned:,} "
+            f"steps ({100 * steps // planned}%). Continue it with: uavgym train --out {folder} "
+            "--resume"
+        )
+
+
 def read_curve(folder: Path) -> Curve:
     """The learning curve; empty if the folder has none."""
-    path = folder / CURVE_FILE
+    path = _latest(folder, CURVE_FILE)
     if not path.is_file():
         return []
     try:
@@ -132,7 +185,7 @@ def load_agent(path: str | os.PathLike[str]) -> Any:
 
 
 def load_weights(folder: Path, model: BaseAlgorithm) -> None:
-    path = folder / MODEL_FILE
+    path = _latest(folder, MODEL_FILE)
     if not path.is_file():
         raise InputError(f"{path} does not exist")
     try:
