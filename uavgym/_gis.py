@@ -1,0 +1,141 @@
+"""Local vector files through pyogrio, without letting a file send GDAL anywhere else.
+
+GDAL follows URLs, virtual datasets and linked coordinate systems, and picks among 60 drivers by
+itself. So it never sees a user's path: `_staging` tells the format from the bytes, checks them,
+and puts them under a plain name in a scratch folder.
+"""
+
+import logging
+import os
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from uavgym._errors import InputError, missing_extra
+from uavgym._staging import Dataset, formats_in, stage
+
+_REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Features:
+    """Rows of one layer."""
+
+    geometry: Any  # (rows,) WKB, or None where a row has none; None for a table
+    columns: dict[str, Any]  # name -> (rows,)
+    crs: str | None  # for pyproj; coordinates are always east first
+
+
+@dataclass(frozen=True)
+class Layer:
+    name: str
+    geometry_type: str | None  # "Point", "MultiPolygon Z", "Unknown" if mixed, None for a table
+    format: str  # "GeoJSON", "GeoJSONSeq", "ESRIJSON", "GPKG", "Shapefile", "FlatGeobuf", ...
+    file: Path  # the checked copy, in a scratch folder that is ours to write in
+    _source: str
+    _layer: str
+    _label: str
+
+    def info(self, **options: Any) -> dict[str, Any]:
+        """`pyogrio.read_info`: "crs", "fields", "dtypes", "features", "total_bounds", ..."""
+        with _gdal(self._label, self.file) as pyogrio:
+            return dict(pyogrio.read_info(self._source, layer=self._layer, **options))
+
+    def read(self, **options: Any) -> Features:
+        """`pyogrio.raw.read`, in 2D: takes `columns`, `bbox`, `where`, `max_features`, ..."""
+        with _gdal(self._label, self.file) as pyogrio:
+            meta, _, geometry, values = pyogrio.raw.read(
+                self._source, layer=self._layer, force_2d=True, **options
+            )
+        return Features(geometry, dict(zip(meta["fields"], values, strict=True)), meta["crs"])
+
+    def bounds(self, **options: Any) -> Any:
+        """`pyogrio.read_bounds`: (4, rows) west, south, east and north of each row."""
+        with _gdal(self._label, self.file) as pyogrio:
+            return pyogrio.read_bounds(self._source, layer=self._layer, **options)[1]
+
+
+def local_file(path: Any) -> Path:
+    """The path of an ordinary file on this machine."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a file's path, got a {type(path).__name__}")
+    text = os.fsdecode(path)
+    if _REMOTE.match(text.strip()):
+        raise InputError(f"{text!r} is a URL or a virtual path: download it, and pass a local file")
+    file = Path(os.path.expanduser(text))
+    if not os.path.exists(file):
+        raise InputError(f"{text!r} does not exist")
+    if not file.is_file():
+        kind = "a folder" if file.is_dir() else "a pipe or a device"
+        raise InputError(f"{text!r} is {kind}: pass a file")
+    return file
+
+
+def vector_formats(path: Any) -> list[str]:
+    """The vector formats in a file or an archive, from its first bytes. Needs no extra.
+
+    Empty for anything else, and for what cannot be read. "pointer" is a file that names another
+    source, which `open_vector` refuses.
+    """
+    try:
+        return formats_in(local_file(path))
+    except InputError:
+        return []
+
+
+@contextmanager
+def open_vector(path: Any, purpose: str = "reading a map") -> Iterator[list[Layer]]:
+    """Yield the layers of a file, or of every dataset in a zip. They work inside the block."""
+    file = local_file(path)
+    try:
+        import pyogrio  # noqa: F401
+    except ImportError:
+        raise missing_extra(purpose, "pyogrio", "maps") from None
+    with tempfile.TemporaryDirectory(prefix="uavgym-", ignore_cleanup_errors=True) as folder:
+        yield [layer for found in stage(file, Path(folder)) for layer in _layers(found, str(file))]
+
+
+def _layers(dataset: Dataset, label: str) -> list[Layer]:
+    # A driver's prefix keeps every other driver from looking at a text file.
+    prefix = f"{dataset.format}:" if "JSON" in dataset.format else ""
+    source = f"{prefix}{dataset.file}"
+    with _gdal(label, dataset.file) as pyogrio:
+        listed = pyogrio.list_layers(source).tolist()
+    named_inside = dataset.format in ("GPKG", "OSM", "GPX")
+    return [
+        Layer(
+            name if named_inside else dataset.name,
+            kind,
+            dataset.format,
+            dataset.file,
+            source,
+            name,
+            label,
+        )
+        for name, kind in listed
+    ]
+
+
+@contextmanager
+def _gdal(label: str, file: Path) -> Iterator[Any]:
+    """Yield pyogrio. Its errors become one line that names the user's file, not the copy."""
+    import pyogrio
+    import pyogrio.raw
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield pyogrio
+    except MemoryError:
+        raise
+    except Exception as error:  # GDAL's own classes are private, and share no base with pyogrio's
+        cause = " ".join(str(error).replace(str(file), Path(label).name).split())[:200]
+        cause = cause.split("; It might help")[0]
+        raise InputError(f"cannot read {label!r}: it is damaged or cut short: {cause}") from None
+    for warning in caught:
+        logging.getLogger("uavgym").debug("%s: %s", label, warning.message)
