@@ -39,6 +39,8 @@ def rewards(env_id, keywords):
     def act(space):
         if isinstance(space, gym.spaces.Discrete):
             return rng.integers(space.n)
+        if isinstance(space, gym.spaces.MultiDiscrete):
+            return rng.integers(space.nvec)
         return rng.uniform(space.low, space.high).astype(space.dtype)
 
     if "cells" in keywords:
