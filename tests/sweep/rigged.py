@@ -7,6 +7,7 @@ RIG, in the environment, is JSON with these keys:
     stall    never finish the job after this many
     follow   begin no job until another worker has stalled
     die      kill the worker that gets a job with this [mean_users, seed]
+    pause    seconds to wait before dying, in which other jobs queue behind
     copy     a finished sweep to take jobs and results from, which spares the import of torch
 """
 
@@ -37,6 +38,7 @@ def rigged(job, folder):
     while RIG.get("follow") and not (MARKS / "stalled").exists():
         time.sleep(0.02)
     if [job.keywords["mean_users"], job.seed] == RIG.get("die"):
+        time.sleep(RIG.get("pause", 0))
         os.kill(os.getpid(), signal.SIGKILL)
     if "copy" not in RIG:
         return perform(job, folder)
@@ -58,5 +60,7 @@ elif __name__ == "__main__":
         run.plan = lambda _: [replace(job, comparison=None) for job in load_sweep(RIG["copy"]).jobs]
     try:
         run_sweep(json.loads(sys.argv[1]), sys.argv[2], workers=1)
+    except SystemExit:  # SIGTERM, which brings its own status
+        raise
     except KeyboardInterrupt:
         sys.exit(130)

@@ -1,3 +1,4 @@
+import json
 import os
 import socket
 import sys
@@ -9,6 +10,7 @@ import uavgym
 from uavgym import InputError
 from uavgym.sweep import run_sweep
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 # Dask's commands open an HTTP port even without a dashboard, so it too is kept on 127.0.0.1.
@@ -47,6 +49,26 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(
     for job in sweep.jobs:
         theirs, ours = (uavgym.load_agent(f / "jobs" / job.name) for f in (out, local.folder))
         assert (theirs.policy.parameters_to_vector() == ours.policy.parameters_to_vector()).all()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_a_job_queued_behind_one_that_kills_its_worker_does_not_fail(
+    local, settings, rigged, monkeypatch, tmp_path
+):
+    rig = {"marks": str(tmp_path), "die": [1, 0], "pause": 0.2, "copy": str(local.folder)}
+    monkeypatch.setenv("RIG", json.dumps(rig))
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),  # each death costs seconds
+        distributed.LocalCluster(
+            n_workers=1, threads_per_worker=1, host="127.0.0.1", scheduler_port=0,
+            dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False}, preload=[rigged], local_directory=str(tmp_path),
+        ) as cluster,
+    ):  # fmt: skip
+        out, address = tmp_path / "out", cluster.scheduler_address
+        sweep = run_sweep(settings | {"seeds": [0]}, out, scheduler=address)
+    assert sweep.failures == ["ppo, seed 0, mu=1: every worker that tried it died"]
+    assert sweep.jobs[1] == local.jobs[2]
 
 
 def test_an_unreachable_scheduler_is_named(settings, tmp_path, monkeypatch):

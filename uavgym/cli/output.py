@@ -28,7 +28,7 @@ def _spell(error: Any) -> tuple[str, int]:
 def _bytes_or_spell(error: Any) -> tuple[str | bytes, int]:
     """For a stream that gives a file name's undecodable bytes back as they came."""
     try:
-        return codecs.lookup_error("surrogateescape")(error)
+        return error.object[error.start].encode("ascii", "surrogateescape"), error.start + 1
     except UnicodeError:
         return _spell(error)
 
