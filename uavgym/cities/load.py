@@ -1,0 +1,88 @@
+"""`load_buildings`: the way in."""
+
+import os
+from collections.abc import Sequence
+
+from uavgym._errors import InputError, missing_extra
+from uavgym._progress import progress_bar
+from uavgym.cities.city import City
+from uavgym.cities.options import DEFAULT_HEIGHT, STOREY_HEIGHT, checked_options
+
+_PURPOSE = "reading buildings"
+
+
+def load_buildings(
+    path: str | os.PathLike[str],
+    center: Sequence[float] | str | None = None,
+    half_width: float | str = 500.0,
+    *,
+    height_column: str | None = None,
+    height_unit: str | None = None,
+    default_height: float | str = DEFAULT_HEIGHT,
+    storey_height: float | str = STOREY_HEIGHT,
+    layer: str | None = None,
+    progress: bool = False,
+) -> City:
+    """Read the buildings of a square cell, for `gym.make(..., buildings=city)`.
+
+    `city.report` says what was read, guessed and dropped.
+
+    Args:
+        path: A local OpenStreetMap .pbf or .osm, GeoJSON, GeoPackage, shapefile or FlatGeobuf,
+            plain or zipped, in any declared coordinate system.
+        center: The cell's (latitude, longitude), or "LAT,LON". None takes the middle of the
+            buildings.
+        half_width: Metres from the centre to each side of the cell.
+        height_column: The column or tag of heights, in any case. None looks for the usual names.
+        height_unit: "m" or "ft", for heights written without one. None is metres, unless the
+            column's name says feet.
+        default_height: Metres, for a building with neither a height nor storeys.
+        storey_height: Metres a storey, for a building with no height.
+        layer: The layer of a GeoPackage, or the file in a zip, where several hold polygons.
+        progress: Show a progress bar on standard error.
+    """
+    options = checked_options(
+        center, half_width, height_column, height_unit, default_height, storey_height, layer
+    )
+    # Imported here so that `import uavgym` does not pay for them, or need the extra.
+    from uavgym._gis import local_file, open_vector
+
+    name = local_file(path).name.encode(errors="replace").decode()
+    _require_shapely()
+    from uavgym.cities.build import build_city
+
+    with (
+        progress_bar(f"Reading {name}", 3, progress) as advance,
+        open_vector(path, _PURPOSE) as layers,
+    ):
+        advance(1)
+        city = build_city(layers, options, name, advance)
+        advance(3)
+    return city
+
+
+def is_building_file(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is for `load_buildings` (polygons), and not `load_trace` (points, tables).
+
+    A map file that cannot be opened counts as one, so that `load_buildings` gives the reason.
+    """
+    from uavgym._gis import open_vector, vector_formats
+
+    formats = set(vector_formats(path)) - {"GPX"}
+    if not formats or "OSM" in formats:
+        return bool(formats)
+    try:
+        _require_shapely()
+        from uavgym.cities.rows import holds_areas
+
+        with open_vector(path, _PURPOSE) as layers:
+            return any(holds_areas(layer) for layer in layers)
+    except InputError:
+        return True
+
+
+def _require_shapely() -> None:
+    try:
+        import shapely  # noqa: F401
+    except ImportError:
+        raise missing_extra(_PURPOSE, "shapely", "maps") from None

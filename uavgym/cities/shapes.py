@@ -1,0 +1,101 @@
+"""Footprints as Shapely shapes: mending them, fitting parts to outlines, and making prisms."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from uavgym._errors import InputError
+from uavgym.cities.prisms import Prisms
+from uavgym.traces.trace import Floats
+
+MAX_WALLS = 1_000_000
+
+_COVERED = 0.9  # of an outline; parts that cover this much describe the whole building
+_SLIVER = 0.5  # metres: half the width of a gap between parts that is taken for careless drawing
+
+
+def from_wkb(geometry: Any) -> tuple[Any, Any]:
+    """Shapes, or None where there is none, and which had a ring that needed closing."""
+    with np.errstate(invalid="ignore"):
+        shapes = shapely.from_wkb(geometry, on_invalid="ignore")
+        failed = shapely.is_missing(shapes)
+        shapes[failed] = shapely.from_wkb(geometry[failed], on_invalid="fix")
+    return shapes, failed
+
+
+def mend(shapes: Any) -> tuple[Any, Any]:
+    """Valid shapes, empty where no area is left, and which needed mending."""
+    shapes = shapes.copy()
+    with np.errstate(invalid="ignore"):
+        invalid = ~shapely.is_valid(shapes)
+        shapes[invalid] = shapely.make_valid(
+            shapes[invalid], method="structure", keep_collapsed=False
+        )
+    for row in np.flatnonzero(
+        shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+    ):
+        shapes[row] = shapely.union_all(_polygons(shapes[row : row + 1])[0])
+    return shapes, invalid
+
+
+def fit_parts(shapes: Any, heights: Floats, known: Any, parts: Any) -> tuple[Any, Floats, Any]:
+    """Shapes and heights in which parts override their outlines, and which rows have parts.
+
+    An outline's height is that of its tallest part, so as one prism it would bury the lower ones.
+    It is cut down to its lowest part, and what the parts leave uncovered keeps its height. A part
+    with no height of its own is left to its outline.
+    """
+    outlines, pieces = np.flatnonzero(~parts), np.flatnonzero(parts)
+    inner, outer = shapely.STRtree(shapes[outlines]).query(shapes[pieces], predicate="intersects")
+    inner, outer = pieces[inner], outlines[outer]
+    shared = shapely.area(shapely.intersection(shapes[inner], shapes[outer]))
+    inside = shared > 0.5 * shapely.area(shapes[inner])
+    inner, outer = inner[inside], outer[inside]
+
+    kept = np.ones(len(shapes), dtype=bool)
+    kept[inner[~known[inner]]] = False
+    fitted, rests, rest_heights = heights.copy(), [], []
+    for outline in np.unique(outer[known[inner]]):
+        own = inner[(outer == outline) & known[inner]]
+        if heights[own].min() >= heights[outline]:
+            continue
+        fitted[outline] = heights[own].min()
+        rest = shapes[outline].difference(shapely.union_all(shapes[own]))
+        if rest.area > (1 - _COVERED) * shapes[outline].area:
+            solid = rest.buffer(-_SLIVER, join_style="mitre").buffer(_SLIVER, join_style="mitre")
+            rests.append(solid.intersection(rest))
+            rest_heights.append(heights[outline])
+    every = np.concatenate([shapes[kept], np.array(rests, dtype=object)])
+    return every, np.concatenate([fitted[kept], rest_heights]), kept
+
+
+def to_prisms(shapes: Any, heights: Floats, cell: Any) -> Prisms:
+    """The polygons that touch the cell, whole, in an order that does not depend on the file's."""
+    polygons, owners = _polygons(shapes)
+    polygons = shapely.transform(polygons, lambda points: np.rint(points * 1000) / 1000)
+    kept = shapely.intersects(polygons, cell) & (shapely.area(polygons) > 1e-4)
+    polygons, heights = shapely.normalize(polygons[kept]), heights[owners[kept]]
+    if (walls := shapely.get_num_coordinates(polygons).sum()) > MAX_WALLS:
+        raise InputError(
+            f"the cell's buildings have {walls:,} corners, over the limit of {MAX_WALLS:,}: "
+            "lower half_width, or simplify the footprints"
+        )
+    order = np.lexsort((shapely.area(polygons), heights, *shapely.bounds(polygons).T))
+    rings, buildings = shapely.get_rings(polygons[order], return_index=True)
+    corners, ring_of = shapely.get_coordinates(rings, return_index=True)
+    # This drops repeated corners, among them the one that closes each ring.
+    starts = np.flatnonzero((np.diff(corners, axis=0) != 0).any(axis=1) & (np.diff(ring_of) == 0))
+    sizes = np.bincount(ring_of[starts], minlength=len(rings))
+    counts = np.bincount(buildings[sizes > 0], minlength=len(polygons))
+    return Prisms.from_rings(corners[starts], sizes[sizes > 0], counts, heights[order])
+
+
+def _polygons(shapes: Any) -> tuple[Any, Any]:
+    """The single polygons in these shapes, however nested, and the row that each came from."""
+    owners = np.arange(len(shapes))
+    while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():
+        shapes, index = shapely.get_parts(shapes, return_index=True)
+        owners = owners[index]
+    areas = shapely.get_type_id(shapes) == shapely.GeometryType.POLYGON
+    return shapes[areas], owners[areas]
