@@ -1,5 +1,8 @@
 """Footprints as Shapely shapes: mending them, fitting parts to outlines, and making prisms."""
 
+import io
+import struct
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ from uavgym.traces.trace import Floats
 
 MAX_WALLS = 1_000_000
 
+_POLYGON, _MULTIPOLYGON = 3, 6  # their codes in WKB
 _COVERED = 0.9  # of an outline; parts that cover this much describe the whole building
 _SLIVER = 0.5  # metres: half the width of a gap between parts that is taken for careless drawing
 
@@ -21,7 +25,28 @@ def from_wkb(geometry: Any) -> tuple[Any, Any]:
         shapes = shapely.from_wkb(geometry, on_invalid="ignore")
         failed = shapely.is_missing(shapes)
         shapes[failed] = shapely.from_wkb(geometry[failed], on_invalid="fix")
+        for row in np.flatnonzero(shapely.is_missing(shapes)):
+            with suppress(struct.error, ValueError):
+                shapes[row] = geometry[row] and _salvage(geometry[row])
     return shapes, failed
+
+
+def _salvage(wkb: bytes) -> Any:
+    """A 2D polygon or multipolygon without its rings of under three points, which GEOS refuses."""
+    stream, order = io.BytesIO(wkb), "<" if wkb[0] else ">"
+
+    def word(skip: int = 0) -> int:
+        return int(struct.unpack(f"{order}{skip}xI", stream.read(skip + 4))[0])
+
+    def polygon() -> Any:
+        rings = [np.frombuffer(stream.read(16 * word()), f"{order}f8") for _ in range(word())]
+        whole = [ring.reshape(-1, 2) for ring in rings if len(ring) >= 6]
+        return shapely.Polygon(whole[0], whole[1:]) if rings and len(rings[0]) >= 6 else None
+
+    kind = word(skip=1)
+    if kind == _MULTIPOLYGON:
+        return shapely.multipolygons([polygon() for _ in range(word()) if word(skip=1) == _POLYGON])
+    return polygon() if kind == _POLYGON else None
 
 
 def mend(shapes: Any) -> tuple[Any, Any]:

@@ -1,0 +1,73 @@
+"""A city's buildings, from above."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import PathCollection
+from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+
+from uavgym.cities import City
+from uavgym.figures.style import new_figure
+
+# Neither starts at white, which is open ground.
+_GREYS = ListedColormap(colormaps["Greys"](np.linspace(0.25, 0.9, 256)))
+_COLOURS = colormaps["viridis_r"]
+
+
+def draw_buildings(axes: Any, city: City, shade: bool = False) -> PathCollection:
+    """Draw the cell's footprints, with labelled axes and any credit that the data needs.
+
+    Heights are in grey, to lie under or over other colours, or with `shade` in colour. Returns
+    what a colour bar takes.
+    """
+    footprints = sorted(city.footprints(), key=lambda footprint: footprint[1])  # towers on top
+    heights = np.array([height for _, height in footprints])
+    outlines = [
+        Path.make_compound_path(*(Path([*ring, ring[0]], closed=True) for ring in rings))
+        for rings, _ in footprints
+    ]
+    buildings = PathCollection(
+        outlines,
+        array=heights,
+        cmap=_COLOURS if shade else _GREYS,
+        norm=PowerNorm(0.5, 0, heights.max(initial=1)),  # a few towers would wash out the rest
+        edgecolors="#333333",
+        linewidths=0.2,
+        zorder=1.5,
+    )
+    axes.add_collection(buildings, autolim=False)
+    span = (-city.half_width, city.half_width)
+    axes.set(xlim=span, ylim=span, aspect="equal")
+    axes.set(xlabel="East of the centre (m)", ylabel="North of the centre (m)")
+    if credit := city.report.get("credit"):
+        axes.text(
+            0.99,
+            0.01,
+            credit,
+            transform=axes.transAxes,
+            ha="right",
+            va="bottom",
+            fontsize="x-small",
+            bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 2},
+            zorder=10,
+        )
+    return buildings
+
+
+def city_figure(city: City) -> Figure:
+    """The buildings of the cell, coloured by height."""
+    figure = new_figure(7.2, 6.4)
+    axes = figure.add_subplot()
+    figure.colorbar(draw_buildings(axes, city, shade=True), label="Height (m)", shrink=0.8)
+    name = city.name if len(city.name) <= 60 else f"{city.name[:57]}..."
+    place = "" if city.center is None else f" at {city.center[0]:.10g}, {city.center[1]:.10g}"
+    count = city.report["buildings"]
+    axes.set_title(
+        f"{name}\n{count:,} building{'s' * (count != 1)} in the cell{place}",
+        fontsize="medium",
+        parse_math=False,
+    )
+    return figure
