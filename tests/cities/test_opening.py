@@ -11,7 +11,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from uavgym import InputError, _staging
+from uavgym import InputError
 from uavgym._gis import open_vector, vector_formats
 
 raw = pytest.importorskip("pyogrio.raw")
@@ -126,8 +126,16 @@ def test_a_geopackage_with_a_table_in_another_file_is_refused(tmp_path):
         contents(path)
 
 
+def test_a_geopackage_open_in_an_editor_reads_with_its_latest_changes(tmp_path):
+    path = write(tmp_path / "a.gpkg", "GPKG")
+    with closing(sqlite3.connect(path, isolation_level=None)) as database:
+        database.execute("PRAGMA journal_mode = WAL")
+        database.execute("DELETE FROM a WHERE fid = 2")
+        assert contents(path)[1] == ["Bjørvika"]
+
+
 def test_the_size_limit_counts_unpacked_bytes(tmp_path, monkeypatch):
-    monkeypatch.setattr(_staging, "MAX_BYTES", 5000)
+    monkeypatch.setattr("uavgym._gis.formats.MAX_BYTES", 5000)
     content = TEXT.encode() + b" " * 5000
     (tmp_path / "a.json").write_bytes(content)
     (tmp_path / "a.gz").write_bytes(gzip.compress(content))

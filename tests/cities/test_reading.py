@@ -148,6 +148,15 @@ def test_parts_override_their_outline(geojson):
     assert (city.report["buildings"], city.report["parts"]) == (3, 4)
 
 
+def test_parts_with_storeys_share_out_their_outlines_height(geojson):
+    path = geojson(
+        feature(ring(0, 0, 30), building="yes", height=200),
+        feature(ring(0, 0, 30), building__part="yes", building__levels=5),
+        feature(ring(0, 0), building__part="yes", building__levels=50),
+    )
+    assert load_buildings(path, CENTER, 30).roofs([(0, 0), (20, 0)]).tolist() == [200, 20]
+
+
 def test_broken_rings_are_mended_or_dropped_and_counted(geojson):
     a, b, c, d, _ = ring(0, 0)
     path = geojson(

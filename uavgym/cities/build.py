@@ -62,8 +62,15 @@ def build_city(
     others = tags.not_buildings()
     underground = tags.underground(known) & ~others
     used = ~(broken | others | underground)
-    solids, tops, kept = fit_parts(shapes[used], heights[used], known[used], parts[used])
+    solids, tops, kept = fit_parts(
+        *(each[used] for each in (shapes, heights, has_height, storeys, parts))
+    )
     prisms = to_prisms(solids, tops, cell)
+    if not len(prisms.heights) and in_cell.any():
+        raise InputError(
+            f"{name!r} has no buildings in the cell: its polygons there are underground, "
+            "broken, or tagged as something else"
+        )
     if not len(prisms.heights):
         raise nothing_near(name, rows.corners, center, radius)
     standing = used & in_cell

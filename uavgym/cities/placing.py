@@ -70,18 +70,19 @@ def to_degrees(points: Floats, center: Center) -> Floats:
 
 
 def middle(corners: Floats, half_width: float) -> Center:
-    """The middle of the box around the buildings (n, 2, 2), in degrees, leaving out strays.
+    """The middle of the buildings (n, 2, 2), in degrees, without strays or the outer twentieths.
 
     If the cell there would be empty, as between two villages, the building nearest to it.
     """
     unwrapped = corners.copy()  # so that a town on the 180th meridian is in one piece
     unwrapped[..., 1] -= 360 * np.rint((corners[..., 1] - corners[0, 0, 1]) / 360)
     places = unwrapped.mean(axis=1)
-    offsets = np.abs(places - np.median(places, axis=0))
-    spread = np.maximum(4 * np.median(offsets, axis=0), half_width / 111_000)
-    usual = (offsets <= spread).all(axis=1)
-    core = (unwrapped[usual] if usual.any() else unwrapped).reshape(-1, 2)
-    found = (core.min(axis=0) + core.max(axis=0)) / 2
+    median = np.median(places, axis=0)
+    offsets = np.hypot(*project(places, (median[0], median[1]), True).T)
+    usual = offsets <= max(3 * np.quantile(offsets, 0.75, method="lower"), 2 * half_width)
+    core = np.sort(unwrapped[usual].reshape(-1, 2), axis=0)
+    fringe = len(core) // 20
+    found = (core[fringe] + core[-1 - fringe]) / 2
     distances = np.abs(project(places, (found[0], found[1]), True)).max(axis=1)
     if distances.min() > half_width:
         found = places[distances.argmin()]
@@ -106,6 +107,6 @@ def nothing_near(name: str, corners: Floats, center: Center, half_width: float) 
         )
     latitude, longitude = middle(corners, half_width)
     return InputError(
-        f"{message}: the nearest is {distance / 1000:,.1f} km away, and their middle is at "
+        f"{message}: the nearest read is {distance / 1000:,.1f} km away, and their middle is at "
         f"{latitude},{longitude}; change {flag('center')} or leave it out"
     )

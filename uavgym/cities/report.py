@@ -63,7 +63,7 @@ def height_warnings(
         warnings.append(
             f"most heights are guessed: of {total:,} footprints, {counts['default']:,} take the "
             f"default of {options.default_height:g} m, and {counts['from_storeys']:,} take "
-            f"{options.storey_height:g} m a storey{hint}"
+            f"theirs from storeys{hint}"
         )
     if 10 * report["unreadable_heights"] > total:
         warnings.append(

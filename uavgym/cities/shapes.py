@@ -16,6 +16,7 @@ MAX_WALLS = 1_000_000
 
 _POLYGON, _MULTIPOLYGON = 3, 6  # their codes in WKB
 _COVERED = 0.9  # of an outline; parts that cover this much describe the whole building
+_STOREY = (2.0, 6.0)  # metres; outside these, an outline's height and storeys do not match
 _SLIVER = 0.5  # metres: half the width of a gap between parts that is taken for careless drawing
 
 
@@ -64,13 +65,17 @@ def mend(shapes: Any) -> tuple[Any, Any]:
     return shapes, invalid
 
 
-def fit_parts(shapes: Any, heights: Floats, known: Any, parts: Any) -> tuple[Any, Floats, Any]:
-    """Shapes and heights in which parts override their outlines, and which rows have parts.
+def fit_parts(
+    shapes: Any, heights: Floats, given: Any, storeys: Floats, parts: Any
+) -> tuple[Any, Floats, Any]:
+    """Shapes and heights in which parts override their outlines, and which rows were kept.
 
     An outline's height is that of its tallest part, so as one prism it would bury the lower ones.
     It is cut down to its lowest part, and what the parts leave uncovered keeps its height. A part
-    with no height of its own is left to its outline.
+    with no height of its own is left to its outline, and one with only storeys takes its
+    outline's metres a storey. `given` marks the heights that are not guesses.
     """
+    known = given | ~np.isnan(storeys)
     outlines, pieces = np.flatnonzero(~parts), np.flatnonzero(parts)
     inner, outer = shapely.STRtree(shapes[outlines]).query(shapes[pieces], predicate="intersects")
     inner, outer = pieces[inner], outlines[outer]
@@ -83,9 +88,13 @@ def fit_parts(shapes: Any, heights: Floats, known: Any, parts: Any) -> tuple[Any
     fitted, rests, rest_heights = heights.copy(), [], []
     for outline in np.unique(outer[known[inner]]):
         own = inner[(outer == outline) & known[inner]]
-        if heights[own].min() >= heights[outline]:
+        if given[outline] and len(counted := own[~given[own]]):
+            storey = heights[outline] / np.nanmax(storeys[[outline, *own]])
+            if _STOREY[0] <= storey <= _STOREY[1]:
+                fitted[counted] = storey * storeys[counted]
+        if fitted[own].min() >= heights[outline]:
             continue
-        fitted[outline] = heights[own].min()
+        fitted[outline] = fitted[own].min()
         rest = shapes[outline].difference(shapely.union_all(shapes[own]))
         if rest.area > (1 - _COVERED) * shapes[outline].area:
             solid = rest.buffer(-_SLIVER, join_style="mitre").buffer(_SLIVER, join_style="mitre")

@@ -53,7 +53,8 @@ class Tags:
         for bag in [name for name in self.columns if plain(name) in _BAGS]:
             unpacked = [_unpack(text) for text in self.columns.pop(bag)]
             for name in wanted_columns(sorted({key for row in unpacked for key in row}), options):
-                self.columns.setdefault(name, _texts([row.get(name) for row in unpacked]))
+                inner = _texts([row.get(name) for row in unpacked])
+                self.columns[name] = np.where(inner == "", self.columns.get(name, ""), inner)
 
     def named(self, keys: Iterable[str]) -> list[str]:
         """The columns with these plain names, in their order."""

@@ -1,9 +1,4 @@
-"""Local vector files through pyogrio, without letting a file send GDAL anywhere else.
-
-GDAL follows URLs, virtual datasets and linked coordinate systems, and picks among 60 drivers by
-itself. So it never sees a user's path: `_staging` tells the format from the bytes, checks them,
-and puts them under a plain name in a scratch folder.
-"""
+"""The layers of a vector file, and their rows."""
 
 import logging
 import os
@@ -17,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from uavgym._errors import InputError, missing_extra
-from uavgym._staging import Dataset, formats_in, stage
+from uavgym._gis.formats import formats_in
+from uavgym._gis.staging import Dataset, stage
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
 
