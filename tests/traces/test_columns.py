@@ -65,7 +65,8 @@ def test_a_column_that_is_not_there_is_refused_with_those_that_are(trips, refusa
 
 def test_columns_go_by_number_without_a_header(trips, save, refusal, reads_as_clean):
     path = save(trips.assign(user=7).to_csv(header=False, sep="\t"))
-    assert "no header" in refusal(path, None)
+    italy = save(trips.assign(lon=trips["lon"] + 88).to_csv(header=False), "italy.csv")
+    assert "no header" in refusal(italy, None)
     assert reads_as_clean(path, time_column="2", lat_column=3, lon_column=4)["rows_read"] == 200
     assert reads_as_clean(path)["columns"] == {"time": 2, "lat": 3, "lon": 4}
 
@@ -79,7 +80,8 @@ def test_a_longitude_past_90_tells_the_order_without_a_header(trips, save):
 
 def test_degrees_called_x_and_y_are_not_taken_for_metres(trips, refusal, reads_as_clean):
     mapped = trips.rename(columns={"lon": "X", "lat": "Y"})
-    assert "look like degrees" in refusal(mapped)
+    assert reads_as_clean(mapped)["units"] == "degrees"
+    assert "look like degrees" in refusal(mapped.assign(X=mapped["X"] + 74, Y=mapped["Y"] - 40))
     reads_as_clean(mapped, lat_column="Y", lon_column="X")
 
 

@@ -3,23 +3,14 @@
 import bz2
 import csv
 import gzip
-import io
 import lzma
 import sys
-import zipfile
 
 import pandas as pd
 import pytest
+from traces.made_up import zipped
 
 from uavgym.traces import sources, table, text
-
-
-def zipped(files):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
 
 
 def as_csv(frame, **keywords):
@@ -121,7 +112,7 @@ def test_bad_rows_are_counted_by_reason(trips, save, reads_as_clean, caplog):
 def test_quoted_line_breaks_survive_the_edge_of_a_block(
     trips, save, reads_as_clean, monkeypatch, place
 ):
-    monkeypatch.setattr(text, "_BLOCK", 1000)
+    monkeypatch.setattr(text, "BLOCK", 1000)
     trips.insert(place, "note", ["two\nlines, or\nthree", "one"] * 100)
     assert reads_as_clean(save(trips))["rows_read"] == 200
 
@@ -177,7 +168,8 @@ def test_parquet_without_pyarrow_names_the_extra(save, refusal, monkeypatch):
         (gzip.compress(b"time,lat,lon\n" * 99, mtime=0)[:30], "cut short"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
-        (zipped({"a.csv": "1", "b.csv": "2"}), "2 data files"),
+        (zipped({"a.csv": "1", "b.csv": "2"}), "in 'a.csv'"),
+        (zipped({"README": "1"}), "0 data files"),
         ("time,lat,lon\n" + "2024-03-01 10:00,40,75,-73,98\n" * 9, "header's 3 fields"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 20 else "",

@@ -91,7 +91,7 @@ def test_half_a_time_is_refused_unless_it_is_enough(trips, refusal):
 
 
 def test_a_file_may_open_with_a_long_run_of_midnights(trips, save, monkeypatch):
-    monkeypatch.setattr("uavgym.traces.text._BLOCK", 1000)
+    monkeypatch.setattr("uavgym.traces.text.BLOCK", 1000)
     trips.loc[:99, "time"] = pd.Timestamp("2024-03-01")
     assert len(load_trace(save(trips)).sizes) == 21
 

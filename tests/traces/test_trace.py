@@ -138,6 +138,12 @@ def test_the_suggested_slot_is_the_longest_round_one_that_gives_enough():
     assert "of 60," in metres(hour, slot_seconds=120).too_few_slots()
 
 
+def test_the_report_has_the_plain_mean_and_the_span_of_the_whole_file():
+    report = metres([*((600 * n, 0, 0) for n in range(6)), (86_400, 9000, 0)]).report
+    assert (report["users_per_slot"], report["mean_users"]) == (1, 1e-6)
+    assert (report["last_time"], report["file_last_time"]) == ("3000 s", "86400 s")
+
+
 def test_a_trace_says_whether_its_centre_is_in_degrees(trips):
     assert load_trace(trips, CENTER).in_degrees
     assert not metres([(600 * n, 0, 0) for n in range(4)]).in_degrees

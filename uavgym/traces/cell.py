@@ -8,7 +8,8 @@ from pyproj import Geod, Proj
 from uavgym.traces.trace import Floats, Ints
 
 _WGS84 = Geod(ellps="WGS84")
-_METRES_PER_DEGREE = 111_200.0  # of latitude, to within 0.6%
+METRES_PER_DEGREE = 111_200.0  # of latitude, to within 0.6%
+INHABITED = (-60, 80)  # latitudes
 _STEPS = 20  # candidate centres per half-width
 _MAX_TILES = 24
 
@@ -26,7 +27,7 @@ def within(
 ) -> tuple[Ints, Floats]:
     """The rows within `reach` metres of the centre along both axes, and their projections."""
     # Projecting is slow, so rule out most far rows first. A corner is 1.42 reaches away.
-    band = 1.5 * reach / (_METRES_PER_DEGREE if degrees else 1)
+    band = 1.5 * reach / (METRES_PER_DEGREE if degrees else 1)
     rows = np.flatnonzero(np.abs(points[:, 0] - center[0]) <= band)
     metres = project(points[rows], center, degrees)
     inside = (np.abs(metres) <= reach).all(axis=1)
@@ -39,7 +40,7 @@ def busiest_center(points: Floats, degrees: bool, half_width: float) -> tuple[fl
     Tiles the size of a cell are counted first, and then cells near the fullest tiles.
     """
     side = 2 * half_width
-    height = side / (_METRES_PER_DEGREE if degrees else 1)  # of a band of tiles
+    height = side / (METRES_PER_DEGREE if degrees else 1)  # of a band of tiles
     bands = np.floor(points[:, 0] / height)
     columns = np.floor(points[:, 1] * _scale((bands + 0.5) * height, degrees)[1] / side)
     tiles, counts = np.unique(bands + 1j * columns, return_counts=True)

@@ -1,165 +1,160 @@
-"""Choosing the columns that hold the time and the position."""
+"""Choosing the columns that hold the time, the position and the id."""
 
 import re
-
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
 
 from uavgym._errors import InputError
-from uavgym.traces.names import END, NEUTRAL, START, moment, names_a_time, position_role, words
-from uavgym.traces.numbers import is_missing, is_number, read_degrees, tidy
+from uavgym.traces.derived import Derived, widen
+from uavgym.traces.names import (
+    END,
+    NEUTRAL,
+    PERSON,
+    START,
+    UNNAMED,
+    id_kind,
+    moment,
+    names_a_time,
+    position_role,
+    words,
+)
+from uavgym.traces.numbers import is_missing, is_number, tidy
 from uavgym.traces.options import Options, flag, quote
-from uavgym.traces.table import Table
+from uavgym.traces.positions import AXES, add_position
+from uavgym.traces.table import Table, Values
 from uavgym.traces.times import time_kind
 
 _DURATIONS = {"duration", "length", "elapsed", "travel", "wait", "waiting", "dauer"}
-_NOUNS = {"lat": "latitude", "lon": "longitude"}
-_POSITION_FLAGS = (
-    f"{flag('lat_column', 'lon_column')} for degrees or {flag('x_column', 'y_column')} for metres"
-)
+_MAX_CANDIDATES = 4  # for the id; each is a further column to read
+_PLAIN_NUMBERS = f"{flag('time_unit')} in seconds if it holds plain numbers"
 
 
-def choose_columns(table: Table, options: Options, notes: list[str]) -> dict[str, int]:
-    """The column of each role: time, lat and lon or x and y, and perhaps date and id."""
-    chosen = {role: _find(table, role, name) for role, name in options.columns.items()}
+@dataclass
+class Plan:
+    """How to read a table, and any other with the same header."""
+
+    table: Table  # with its derived columns
+    derived: dict[int, Derived]
+    columns: dict[str, int]  # time, lat and lon or x and y, and perhaps date and id
+    notes: list[str]
+    who: str  # "column", "file" or "none", or else "guess"
+    candidates: dict[int, bool] = field(default_factory=dict)  # for the id: whether it is trusted
+
+    def source(self, column: int) -> int:
+        """The file's own column, from which this one may have been derived."""
+        return self.derived[column].sources[0] if column in self.derived else column
+
+    def chunks(self, table: Table, columns: list[int]) -> Iterator[dict[int, Values]]:
+        recipes = {n: self.derived.get(n, Derived([n], lambda own: own)) for n in columns}
+        sources = sorted({source for recipe in recipes.values() for source in recipe.sources})
+        for chunk in table.chunks(sources):
+            read = dict(zip(sources, chunk, strict=True))
+            yield {n: r.make(*(read[source] for source in r.sources)) for n, r in recipes.items()}
+
+
+def choose_columns(table: Table, options: Options) -> Plan:
+    table, derived, geometries = widen(table)
+    named = dict(options.columns)
+    who = "column" if "id" in named else "guess"
+    word = named.get("id", "").strip().lower()
+    if word in ("file", "none") and not _called(table, word):
+        who = word
+        del named["id"]
+    chosen = {role: _find(table, role, name) for role, name in named.items()}
+    holders = {geometry.column for geometry in geometries}
     for role, column in chosen.items():
-        if other := next((r for r, c in chosen.items() if c == column and r != role), None):
+        other = next((r for r, c in chosen.items() if c == column and r != role), None)
+        if other and column not in holders:
             raise InputError(f"{flag(f'{role}_column', f'{other}_column')} name the same column")
-    _add_position(table, options, chosen, notes)
-    _add_time(table, options, chosen)
-    return chosen
+    if "time" in table.known:
+        chosen.setdefault("time", table.known["time"])
+
+    plan = Plan(table, derived, chosen, [], who)
+    problems = []
+    try:
+        add_position(table, geometries, options, chosen, plan.notes)
+    except InputError as error:
+        problems.append(str(error))
+        times = table.sample[chosen["time"]] if "time" in chosen else []
+        if any(map(is_number, times)) and not (options.time_unit or time_kind(times)):
+            problems.append(f"for the time column, pass {_PLAIN_NUMBERS}")
+    try:
+        _add_time(table, options, chosen)
+    except InputError as error:
+        problems.append(str(error))
+    if problems:
+        if len(problems) > 1 and who == "guess" and not any(table.header):
+            problems.append(f"if the rows are tracks, pass {flag('id_column')} too")
+        raise InputError("; ".join([*problems, _listing(table)]))
+
+    place = next(chosen[role] for role in AXES if role in chosen)
+    held = next((g for g in geometries if place in g.parts), None)
+    trips = table.trips or moment(table.header[held.column if held else place]) == START
+    if who == "guess" and (trips or (held and held.is_line)):
+        plan.who = "none"  # each trip is a user, whichever bike or taxi it took
+    elif who == "guess":
+        plan.candidates = _id_candidates(table, chosen, holders, bool(named.keys() & AXES))
+    return plan
+
+
+def _id_candidates(
+    table: Table, chosen: dict[str, int], holders: set[int], placed_by_hand: bool
+) -> dict[int, bool]:
+    """The columns that may say who is moving, and whether each may be used unasked."""
+    if "id" in table.known:
+        return {table.known["id"]: True}
+    header = table.header
+
+    def possible(column: int) -> bool:
+        filled = [text for text in table.sample[column] if not is_missing(text)]
+        if not filled or column in holders or column in table.labels:
+            return False
+        if id_kind(header[column]) != UNNAMED:
+            return True
+        measured = any(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*", tidy(text)) for text in filled)
+        timed = names_a_time(header[column]) or time_kind(filled) not in (None, "epoch")
+        return not (measured or timed or position_role(header[column]))
+
+    free = [column for column in range(len(header)) if column not in chosen.values()]
+    free.sort(key=lambda column: id_kind(header[column]))
+    found = list(islice(filter(possible, free), _MAX_CANDIDATES))
+    # Rows with a start and an end are likely trips. And who numbers the columns expects no guess.
+    lasting = any(names_a_time(name) and moment(name) == END for name in header)
+    lasting |= moment(header[chosen["time"]]) == START
+    doubtful = lasting or (placed_by_hand and not any(header))
+    return {column: id_kind(header[column]) == PERSON or not doubtful for column in found}
+
+
+def _called(table: Table, name: str) -> list[int]:
+    names = [table.labels.get(column, text) for column, text in enumerate(table.header)]
+    for same in (str, tidy, lambda text: "".join(words(text))):
+        if found := [n for n, text in enumerate(names) if text and same(text) == same(name)]:
+            return found
+    return []
 
 
 def _find(table: Table, role: str, name: str) -> int:
     """The column that the user named."""
-    for same in (str, tidy, lambda text: "".join(words(text))):
-        found = [n for n, text in enumerate(table.header) if text and same(text) == same(name)]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            numbers = " or ".join(str(n + 1) for n in found)
-            raise InputError(
-                f"several columns are called {quote(name)}: pass {flag(f'{role}_column')} "
-                f"as a number, {numbers}"
-            )
-    if name.strip().isdecimal() and 1 <= float(name) <= len(table.header):
+    found = _called(table, name)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        numbers = " or ".join(str(n + 1) for n in found)
+        raise InputError(
+            f"several columns are called {quote(name)}: pass {flag(f'{role}_column')} "
+            f"as a number, {numbers}"
+        )
+    if name.strip().isdecimal() and 1 <= float(name) <= len(table.header) - len(table.labels):
         return int(name) - 1
     raise InputError(f"{flag(f'{role}_column')} is {quote(name)}, but {_listing(table)}")
 
 
 def _listing(table: Table) -> str:
-    if not any(table.header):
-        return f"there is no header, so the columns go by number, 1 to {len(table.header)}"
-    more = ", ..." if len(table.header) > 25 else ""
-    return f"the columns are {', '.join(map(quote, table.header[:25]))}{more}"
-
-
-def _tie(table: Table, role: str, columns: list[int]) -> InputError:
-    names = " and ".join(f"{quote(table.label(n))} (column {n + 1})" for n in columns[:5])
-    return InputError(
-        f"{names} could equally be the {_NOUNS.get(role, role)}: "
-        f"pass {flag(f'{role}_column')} with one of them"
-    )
-
-
-def _best(table: Table, role: str, ranks: dict[int, tuple[int, ...]]) -> int:
-    best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
-    if len(best) > 1:
-        raise _tie(table, role, best)
-    return best[0]
-
-
-def _add_position(table: Table, options: Options, chosen: dict[str, int], notes: list[str]) -> None:
-    found: dict[str | None, list[int]] = {role: [] for role in ("lat", "lon", "x", "y", None)}
-    for column, name in enumerate(table.header):
-        if column not in chosen.values():
-            found[position_role(name)].append(column)
-    pairs = [("lat", "lon"), ("x", "y")]
-    named = [pair for pair in pairs if chosen.keys() & pair]
-    pair = next((p for p in named or pairs if all(r in chosen or found[r] for r in p)), None)
-    if pair is None:
-        if named or any(table.header) or not _add_bare_degrees(table, options, chosen, notes):
-            also = "" if any(table.header) else f", and {flag('time_column')}"
-            raise InputError(
-                f"found no pair of position columns, and {_listing(table)}: "
-                f"pass {_POSITION_FLAGS}{also}"
-            )
-        return
-
-    for role, partner in (pair, pair[::-1]):
-        if role not in chosen:
-            beside = table.header[chosen[partner]] if partner in chosen else None
-            ranks = {column: _position_rank(table, column, beside) for column in found[role]}
-            chosen[role] = _best(table, role, ranks)
-    first, second = (table.header[chosen[role]] for role in pair)
-    if not named and {moment(first), moment(second)} == {START, END}:
-        raise InputError(
-            f"{quote(first)} and {quote(second)} are not the same end of a trip: "
-            f"pass {_POSITION_FLAGS}"
-        )
-    if not named and moment(first) == END:
-        notes.append(f"found no start position, so read {quote(first)} and {quote(second)}")
-    if not named and pair == ("x", "y"):
-        _refuse_degrees_as_metres(table, chosen)
-
-
-def _position_rank(table: Table, column: int, partner: str | None) -> tuple[int, ...]:
-    def qualifiers(name: str) -> list[str]:
-        return [word for word in words(name) if not position_role(word)]
-
-    name = table.header[column]
-    filled = [text for text in table.sample[column][:200] if not is_missing(text)]
-    wordy = 2 * sum(map(is_number, filled)) < len(filled)
-    if partner is None:
-        return moment(name), wordy
-    unlike = moment(name) != moment(partner)
-    return unlike, qualifiers(name) != qualifiers(partner), moment(name), wordy
-
-
-def _refuse_degrees_as_metres(table: Table, chosen: dict[str, int]) -> None:
-    """Mapping programs export longitude and latitude as X and Y."""
-    points = np.column_stack([read_degrees(table.sample[chosen[role]]) for role in "xy"])
-    points = points[np.isfinite(points).all(axis=1)]
-    if len(points):
-        low, middle, high = np.percentile(points, [25, 50, 75], axis=0)
-        if (np.abs(middle) <= 180).all() and (high - low < 1).all():
-            x, y = (quote(table.label(chosen[role])) for role in "xy")
-            raise InputError(f"{x} and {y} look like degrees, not metres: pass {_POSITION_FLAGS}")
-
-
-def _add_bare_degrees(
-    table: Table, options: Options, chosen: dict[str, int], notes: list[str]
-) -> bool:
-    """With no header, take the only two columns of fine degrees, if it is clear which is which."""
-    if not any(time_kind(sample) in ("full", "date") for sample in table.sample):
-        return False
-    found = {}
-    for column, sample in enumerate(table.sample):
-        values = read_degrees(sample)
-        fine = values[np.abs(values) <= 180]
-        fine = fine[np.abs(fine - fine.round(3)) > 1e-9]
-        if column not in chosen.values() and 2 * len(fine) > len(sample):
-            found[column] = fine
-    if len(found) != 2:
-        return False
-
-    def fits(lat: int, lon: int) -> bool:
-        if (np.abs(found[lat]) > 90).mean() > 0.05:
-            return False
-        if options.center is None:
-            return bool((np.abs(found[lon]) > 90).mean() > 0.05)
-        beyond = (np.abs(found[lon]) > 90).mean() > 0.05
-        near = np.abs([np.median(found[lat]), np.median(found[lon])] - np.array(options.center)) < 1
-        return bool(beyond or near.all())
-
-    first, second = found
-    orders = [order for order in ((first, second), (second, first)) if fits(*order)]
-    if len(orders) == 1:
-        chosen["lat"], chosen["lon"] = orders[0]
-        notes.append(
-            f"there is no header, so took column {chosen['lat'] + 1} as latitude and "
-            f"{chosen['lon'] + 1} as longitude; to change that, pass {_POSITION_FLAGS}"
-        )
-    return len(orders) == 1
+    own = table.header[: len(table.header) - len(table.labels)]
+    if not any(own):
+        return f"there is no header, so the columns go by number, 1 to {len(own)}"
+    return f"the columns are {', '.join(map(quote, own[:25]))}{', ...' if own[25:] else ''}"
 
 
 def _add_time(table: Table, options: Options, chosen: dict[str, int]) -> None:
@@ -190,7 +185,7 @@ def _add_time(table: Table, options: Options, chosen: dict[str, int]) -> None:
             ranks: dict[int, tuple[int, ...]] = {
                 n: (moment(header[n]) != moment(header[time]), moment(header[n])) for n in dates
             }
-            chosen["date"] = _best(table, "date", ranks)
+            chosen["date"] = table.best("date", ranks)
         elif "time" not in options.columns:
             raise InputError(
                 f"{label} holds times of day and no column holds a date: pass "
@@ -216,32 +211,32 @@ def _guess_time(table: Table, options: Options, kinds: dict[int, str | None], da
             undated, constant = kind == "clock" and not has_date, len(set(sample)) == 1
             rough = kind == "clock" or (kind is None and "epoch" in kinds.values())
             ranks[column] = (undated, rough and kind is None, moment(name), constant, rough)
+    if not ranks and not any(header) and not dated:
+        epochs = [column for column, kind in kinds.items() if kind == "epoch"]
+        ranks = {column: (len(set(table.sample[column])) == 1,) for column in epochs}
     if not ranks:
         dates = [column for column, kind in kinds.items() if kind == "date"]
         if dates and not dated:
-            return _best(table, "time", {column: (moment(header[column]),) for column in dates})
+            return table.best("time", {column: (moment(header[column]),) for column in dates})
         raise _no_time(table, timely)
 
-    best = [column for column, rank in ranks.items() if rank == min(ranks.values())]
-    best = [column for column in best if column in timely] or best
-    if len(best) > 1:
-        raise _tie(table, "time", best)
+    best = table.best("time", {n: (*rank, n not in timely) for n, rank in ranks.items()})
     # The end of a trip, or the day of an export, must not stand in for a start that is unreadable.
     better = [column for column in timely if moment(header[column]) <= NEUTRAL]
-    if moment(header[best[0]]) > NEUTRAL and better:
+    if moment(header[best]) > NEUTRAL and better:
         raise _no_time(table, better)
-    return best[0]
+    return best
 
 
 def _no_time(table: Table, timely: list[int]) -> InputError:
     if not timely:
         return InputError(
-            f"found no time column, and {_listing(table)}: pass {flag('time_column')}"
+            f"found no time column: pass {flag('time_column')}, with {_PLAIN_NUMBERS}"
         )
     column = min(timely, key=lambda n: moment(table.header[n]))
     example = next((text for text in table.sample[column] if not is_missing(text)), "")
     return InputError(
         f"found no column of start times ({quote(table.header[column])} holds {quote(example)}): "
-        f"pass {flag('time_column')}, with {flag('time_unit')} in seconds if it holds plain "
-        "numbers, or write the times like 2024-02-01 08:30:00"
+        f"pass {flag('time_column')}, with {_PLAIN_NUMBERS}, "
+        "or write the times like 2024-02-01 08:30:00"
     )

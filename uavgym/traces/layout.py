@@ -5,26 +5,30 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
-from uavgym._errors import InputError
 from uavgym.traces.names import position_role
-from uavgym.traces.numbers import is_number, tidy
+from uavgym.traces.numbers import PAIR, is_missing, is_number, tidy
 from uavgym.traces.stamps import match_stamp
+from uavgym.traces.table import EmptyError
 
 _LINES = 150  # that are not blank
-_SPACE_IN_TIME = re.compile(r"(?<=\d) (?=\d\d?:\d\d)|(?<=:\d\d) (?=[AaPp][Mm]\b)")
+_SPACE_IN_VALUE = re.compile(
+    r"(?<=\d) (?=\d\d?:\d\d)|(?<=:\d\d) (?=[AaPp][Mm]\b)|(?<=POINT) | (?=[-+]?[\d.,]+\))"
+)
+_BLANK, _WORD, _NUMBER, _STAMP, _PAIR = range(5)  # what a cell holds
 
 
 @dataclass(frozen=True)
 class Dialect:
     separator: str
     runs: bool = False  # any run of spaces and tabs is one separator
-    whole_times: bool = False  # but for the space between a date and its time
+    whole_times: bool = False  # but for the space between a date and its time, or in a POINT
 
     def reader(self, lines: Iterable[str]) -> Any:
         if self.whole_times:
-            lines = (_SPACE_IN_TIME.sub("\N{NO-BREAK SPACE}", line) for line in lines)
+            lines = (_SPACE_IN_VALUE.sub("\N{NO-BREAK SPACE}", line) for line in lines)
         if self.runs:
             lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
         padded = self.runs or self.separator != " "
@@ -37,20 +41,33 @@ class Dialect:
             return line.rstrip("\n").split(self.separator)
 
 
+@dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    header: list[str]  # blank if there is none
+    skip: int  # lines before the data
+    above: list[str]  # the last of them, if any
+
+    def fits(self, lines: list[str]) -> bool:
+        """Whether another file starts the same way."""
+        if lines[: self.skip][-1:] != self.above:
+            return False
+        if any(self.header) or len(lines) == self.skip > 0:
+            return True
+        row = self.dialect.split(next(iter(lines[self.skip :]), ""))
+        return len(row) == len(self.header) and _count_values(row) >= 3
+
+
 _MARKED = [Dialect(separator) for separator in "\t;,|"]
 _SPACED = [Dialect(" ", runs=True), Dialect(" "), Dialect(" ", runs=True, whole_times=True)]
 
 
-def find_layout(lines: list[str]) -> tuple[Dialect, list[str], int]:
-    """The dialect, the header (blank if there is none), and how many lines precede the data."""
+def find_layout(lines: list[str]) -> Layout:
     numbered = [(n, line) for n, line in enumerate(lines) if line.strip(' \t\n,;"')]
     comments = next((k for k, (_, line) in enumerate(numbered) if line[0] not in "#%"), 0)
     numbered = numbered[max(0, comments - 10) :][:_LINES]  # the header may be among the last
     if not numbered:
-        raise InputError("the file is empty")
-    first = numbered[0][1].strip()
-    if re.match(r'\{\s*("|$)|\[\s*([{\[]|$)|<[?!a-zA-Z]', first):
-        raise InputError("the file holds JSON, XML or HTML, not a table: save it as CSV")
+        raise EmptyError("the file is empty")
     marked = _MARKED
     if declared := re.match(r'"?sep=(.)', numbered[0][1], re.IGNORECASE):
         numbered = numbered[1:]
@@ -74,11 +91,12 @@ def find_layout(lines: list[str]) -> tuple[Dialect, list[str], int]:
     dialect = max(marked, key=values)
     found, width = values(dialect)
     if width < 3 or (found < 3 and dialect.separator == ","):
-        spaced = max(_SPACED, key=fit)
+        spaced = max(_SPACED, key=lambda one: (fit(one), values(one)[0]))
         if values(spaced)[0] > found:
             dialect = spaced
     header, skip = find_header(rows(dialect))
-    return dialect, header, numbered[skip - 1][0] + 1 if skip else 1 if declared else 0
+    skip = numbered[skip - 1][0] + 1 if skip else 1 if declared else 0
+    return Layout(dialect, header, skip, lines[:skip][-1:])
 
 
 def find_header(rows: list[list[str]]) -> tuple[list[str], int]:
@@ -91,18 +109,32 @@ def find_header(rows: list[list[str]]) -> tuple[list[str], int]:
         data = named[0] + 1
     width = _usual(map(len, rows[data:] or rows))
 
+    body = [row for row in rows[data:] or rows if len(row) == width]
+    shape = [_usual(filter(None, map(_content, cells))) for cells in zip(*body, strict=True)]
+
+    def is_data(n: int) -> bool:
+        """A row of data may lack values, but has no words where the others have values."""
+        cells = list(zip(map(_content, rows[n]), shape, strict=False))
+        if len(rows[n]) == width and (_STAMP, _STAMP) in cells and n not in named:
+            return True
+        if any(held == _WORD and usual > _WORD for held, usual in cells):
+            return False
+        alike = sum(held == usual != _BLANK for held, usual in cells)
+        return counts[n] > 0 and (alike > 1 or (len(rows[n]) == width and cells[0][0] == _BLANK))
+
     def merit(n: int) -> tuple[bool, bool, int, int]:
         names = [name for name in rows[n] if tidy(name)]
         return n in named, len(rows[n]) == width, len(names) - 2 * counts[n], n
 
-    best = max(range(data), key=merit, default=None)
+    best = max((n for n in range(data) if n in named or not is_data(n)), key=merit, default=None)
     if best is not None:
         known, fits, words, _ = merit(best)
-        if known or data == len(rows) or (words >= 2 and (fits or len(rows[best]) == width - 1)):
+        alone = data == len(rows) and not any(counts)
+        if known or alone or (words >= 2 and (fits or len(rows[best]) == width - 1)):
             return [tidy(name) for name in rows[best]], best + 1
-    while data and counts[data - 1] and len(rows[data - 1]) == width:
-        data -= 1
-    return [""] * width, data
+    # The preamble ends at the last row that is not data, before the first that surely is.
+    sure = next((n for n in range(data, len(rows)) if is_data(n)), data)
+    return [""] * width, next((n + 1 for n in reversed(range(sure)) if not is_data(n)), 0)
 
 
 def _names_axes(row: list[str]) -> bool:
@@ -110,9 +142,22 @@ def _names_axes(row: list[str]) -> bool:
 
 
 def _count_values(row: list[str]) -> int:
-    return sum(
-        len(cell) < 60 and (is_number(cell) or bool(match_stamp(cell))) for cell in row[:200]
-    )
+    return sum((held > _WORD) + (held == _PAIR) for held in map(_content, row[:200]))
+
+
+@lru_cache(maxsize=4096)
+def _short_content(cell: str) -> int:
+    if is_missing(cell):
+        return _BLANK
+    if PAIR.match(cell):
+        return _PAIR
+    if len(cell) >= 60:
+        return _WORD
+    return _NUMBER if is_number(cell) else _STAMP if match_stamp(cell) else _WORD
+
+
+def _content(cell: str) -> int:
+    return _short_content(cell[:100])
 
 
 def _usual(counts: Iterable[int]) -> int:

@@ -36,7 +36,8 @@ def load_trace(
     be read in two ways raises a `ValueError` that names the keyword which settles it.
 
     Args:
-        path: Delimited text (plain or compressed), Parquet, xlsx, or a DataFrame.
+        path: Delimited text, Parquet, xlsx, GPX, GeoJSON or SUMO's floating-car XML; a folder or
+            zip of such files; or a DataFrame.
         center: The cell's (latitude, longitude), or (x, y) for columns in metres. None picks
             the busiest cell in the early part of the data.
         half_width: Metres from the centre to each side of the square cell.
@@ -45,7 +46,8 @@ def load_trace(
         date_column: The date, where it has a column of its own.
         lat_column, lon_column: WGS84 degrees.
         x_column, y_column: Metres east and north, in place of degrees.
-        id_column: Makes each person count once per slot, where first seen in the cell.
+        id_column: Makes each person count once per slot, where first seen in the cell. None
+            looks for tracks, "none" counts every row, and "file" makes each file one person.
         day_first: Whether 01/02/2024 is in February. None decides from the whole column.
         time_unit: Seconds per unit of a numeric time column, or "s", "ms" and the like.
         decimal: The decimal mark, "." or ",", where 1,234 could mean either.
@@ -66,7 +68,7 @@ def load_trace(
     )
 
     # Imported here so that `import uavgym` does not pay for pandas and pyproj.
-    from uavgym.traces.rows import read_rows
+    from uavgym.traces.reading import read_rows
     from uavgym.traces.slots import build_trace
 
     return build_trace(read_rows(path, options, progress), options)

@@ -22,6 +22,13 @@ _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"([-+NSEW]?) ?{_PART} ?(?:[°o] ?(?:{_PART} ?['′] ?(?:{_PART} ?(?:\"|′′|'')?)?)?)? ?([NSEW]?)"
 )
+_NUMBER = r"([-+−]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+# The first two numbers of POINT (a b), LINESTRING (a b, ...), [[a, b], ...] or (a, b).
+PAIR = re.compile(
+    r"""[\s"'=]*(?:srid=\d+;)?(?:(?:multi)?(?:point|linestring)\s?z?m?\s?)?[(\[][\s(\[]*"""
+    rf"{_NUMBER}(?:\s*[,;]\s*|\s+){_NUMBER}(?=[\s,;)\]])",
+    re.IGNORECASE,
+)
 
 
 def tidy(text: str) -> str:

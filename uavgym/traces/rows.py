@@ -1,16 +1,16 @@
 """Reading a table's rows as times and positions, and counting those that have none."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from uavgym._errors import InputError
-from uavgym._progress import progress_bar
-from uavgym.traces.columns import choose_columns
+from uavgym.traces.columns import Plan
+from uavgym.traces.identity import IdReader
 from uavgym.traces.numbers import (
     decimal_mark,
     is_missing,
@@ -20,8 +20,9 @@ from uavgym.traces.numbers import (
     tidy,
 )
 from uavgym.traces.options import MAX_METRES, Options, flag, quote
-from uavgym.traces.sources import open_table, source_name
-from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, Table, Values, as_text
+from uavgym.traces.people import Ids
+from uavgym.traces.positions import may_be_degrees
+from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, Table, Values, as_text, check_size
 from uavgym.traces.times import TimeReader
 from uavgym.traces.trace import Floats
 
@@ -32,6 +33,7 @@ NULL_ISLAND, OFF_THE_MAP, NO_ID = "position 0,0", "position out of range", "no i
 # Each row carries an index into this list; 0 is a good row.
 _REASONS = ["", EMPTY_ROW, REPEATED_HEADER, NO_POSITION, BAD_POSITION, NO_TIME, BAD_TIME]
 _REASONS += [NULL_ISLAND, OFF_THE_MAP, NO_ID]
+_NO_LOSS = ("", EMPTY_ROW, REPEATED_HEADER)
 
 
 @dataclass
@@ -41,54 +43,74 @@ class Rows:
     name: str
     times: Floats  # microseconds since 1970
     points: Floats  # (rows, 2) latitude and longitude, or x and y
-    ids: NDArray[np.uint64] | None
+    ids: Ids | None
     degrees: bool
     dropped: Counter[str]
     facts: dict[str, Any]  # for the report
     notes: list[str]  # what the user should be told
 
 
-def read_rows(source: Any, options: Options, progress: bool) -> Rows:
-    name = source_name(source)
-    notes: list[str] = []
-    with open_table(source, options.sheet) as table:
-        if not any(map(any, table.sample)):
-            raise InputError("the table is empty: it has no rows of data")
-        columns = choose_columns(table, options, notes)
-        reader = _Reader(table, columns, options)
-        done = 0
-        with progress_bar(f"Reading {name}", table.rows, progress) as show:
-            for chunk in table.chunks(list(columns.values())):
-                reader.add(dict(zip(columns, chunk, strict=True)))
-                show(done := done + len(chunk[0]))
-    return reader.finish(name, notes)
+class RowReader:
+    """Call `read` on each table, then `finish`. The first table's plan speaks for them all."""
 
-
-class _Reader:
-    def __init__(self, table: Table, columns: dict[str, int], options: Options) -> None:
-        self.table, self.columns, self.options = table, columns, options
-        self.degrees = "lat" in columns
+    def __init__(self, plan: Plan, options: Options) -> None:
+        table = plan.table
+        self.options = options = replace(options, time_unit=options.time_unit or table.time_unit)
+        self.first = self.plan = plan
+        self.degrees = "lat" in plan.columns
         self.axes = ("lat", "lon") if self.degrees else ("x", "y")
-        separator = table.facts.get("separator")
-        self.times = TimeReader(options, table.sample[columns["time"]], separator)
-        self.decimal = options.decimal or "."
-        if not self.degrees and not options.decimal:
-            both = table.sample[columns["x"]] + table.sample[columns["y"]]
-            self.decimal = decimal_mark(both, separator)
+        sample = table.sample[plan.columns["time"]]
+        self.times = TimeReader(options, sample, table.facts.get("separator"))
+        self.ids = IdReader(plan)
+        self.decimal = self._decimal()
         self.points: list[Floats] = []
-        self.ids: list[NDArray[np.uint64]] = []
         self.reasons: list[NDArray[np.uint8]] = []
+        self.count = 0
+        self.skipped: Counter[str] = Counter()
+        self.last: Counter[str] = Counter()  # the rows of the last file, by reason
+        self.losses: dict[str, int] = {}  # the rows that each file lost
         self.examples: dict[str, str] = {}
+        self.facts = dict.fromkeys(("file_type", "compression", "sheet", "encoding", "separator"))
+        self.facts |= table.facts
+        self.notes = list(plan.notes)
 
-    def add(self, chunk: dict[str, Values]) -> None:
+    def read(self, name: str, table: Table, plan: Plan, show: Callable[[float], None]) -> None:
+        if ("lat" in plan.columns) != self.degrees:
+            raise InputError("some files hold degrees and some metres: write them all one way")
+        if plan is not self.plan:
+            self.plan = plan
+            self.decimal = self._decimal()
+            self.notes += [note for note in plan.notes if note not in self.notes]
+        counts = np.zeros(len(_REASONS), dtype=np.int64)
+        earlier, self.examples = self.examples, {}  # so that a refusal quotes this file
+        for read in plan.chunks(table, [*plan.columns.values(), *plan.candidates]):
+            reasons = self._add({role: read[column] for role, column in plan.columns.items()})
+            nameless = self.ids.add(name, plan, read)
+            reasons[nameless & (reasons == 0)] = _REASONS.index(NO_ID)
+            counts += np.bincount(reasons, minlength=len(_REASONS))
+            self.count += len(reasons)
+            check_size(rows=self.count)
+            show(self.count)
+        self.examples = earlier | self.examples
+        self.skipped += table.skipped
+        self.last = Counter(dict(zip(_REASONS, counts.tolist(), strict=True))) + table.skipped
+        self.losses[name] = sum(n for why, n in self.last.items() if why not in _NO_LOSS)
+
+    def check_last_file(self) -> None:
+        """One file that cannot be read must not hide among many that can."""
+        self._refuse_unreadable(self.plan, self.last, self.last[""])
+
+    def _decimal(self) -> str:
+        if self.degrees or self.options.decimal:
+            return self.options.decimal or "."
+        table, columns = self.plan.table, self.plan.columns
+        both = table.sample[columns["x"]] + table.sample[columns["y"]]
+        return decimal_mark(both, table.facts.get("separator"))
+
+    def _add(self, chunk: dict[str, Values]) -> NDArray[np.uint8]:
         timed = np.isfinite(self.times.add(chunk["time"], chunk.get("date")))
         points = np.column_stack([self._coordinate(chunk[axis]) for axis in self.axes])
         reasons = np.zeros(len(points), dtype=np.uint8)
-        if "id" in chunk:
-            codes, names = pd.factorize(np.array(as_text(chunk["id"]), dtype=object))
-            names = np.array([tidy(name).encode(errors="replace") for name in names], dtype=object)
-            reasons[(names == b"")[codes]] = _REASONS.index(NO_ID)
-            self.ids.append(pd.util.hash_array(names, categorize=False)[codes])
         limits = (90, 180) if self.degrees else MAX_METRES
         reasons[(np.abs(points) > limits).any(axis=1)] = _REASONS.index(OFF_THE_MAP)
         if self.degrees:  # receivers with no fix report 0,0
@@ -103,6 +125,7 @@ class _Reader:
             reasons[row] = _REASONS.index(reason)
         self.points.append(points)
         self.reasons.append(reasons)
+        return reasons
 
     def _coordinate(self, values: Values) -> Floats:
         return read_degrees(values) if self.degrees else read_numbers(values, self.decimal)
@@ -118,9 +141,10 @@ class _Reader:
             own = [cells[axis] for axis in self.axes]
             if any(map(is_missing, own)):
                 return NO_POSITION
-            header = [name.casefold() for name in self.table.header]
+            header = [name.casefold() for name in self.plan.table.header]
             names = {role: tidy(text).casefold() for role, text in cells.items()}
-            if all(name == header[self.columns[role]] for role, name in names.items()):
+            columns = {role: self.plan.source(self.plan.columns[role]) for role in names}
+            if all(name == header[columns[role]] for role, name in names.items()):
                 return REPEATED_HEADER
             if all(name in header for name in names.values()):
                 raise InputError(
@@ -131,43 +155,58 @@ class _Reader:
         self.examples.setdefault(reason, " ".join(own))
         return reason
 
-    def finish(self, name: str, notes: list[str]) -> Rows:
+    def finish(self, name: str) -> Rows:
+        if not self.count and not self.skipped:
+            raise InputError("the table is empty: it has no rows of data")
         points, reasons = np.concatenate(self.points), np.concatenate(self.reasons)
         self.points.clear()
         times = self.times.finish()
         reasons[np.isnan(times) & (reasons == 0)] = _REASONS.index(BAD_TIME)
         counts = np.bincount(reasons, minlength=len(_REASONS)).tolist()
-        dropped = Counter(dict(zip(_REASONS[1:], counts[1:], strict=True))) + self.table.skipped
+        dropped = Counter(dict(zip(_REASONS[1:], counts[1:], strict=True))) + self.skipped
         self._refuse_misreading(dropped, counts[0], points)
 
-        notes += self.times.notes
+        notes = self.notes + self.times.notes
         lost = [
             f"{count:,} {reason}"
             + (f" (such as {quote(self.examples[reason])})" if reason in self.examples else "")
             for reason, count in dropped.items()
-            if reason not in (EMPTY_ROW, REPEATED_HEADER)
+            if reason not in _NO_LOSS
         ]
         if lost:
-            notes.append(f"dropped rows: {', '.join(lost)}")
+            worst = max(self.losses, key=self.losses.__getitem__)
+            where = f"; {self.losses[worst]:,} in {worst!r}" if len(self.losses) > 1 else ""
+            notes.append(f"dropped rows: {', '.join(lost)}{where}")
+        good = reasons == 0
+        times, points = times[good], points[good]
+        time, first, second = self._labels(self.first)
+        self.times.check_time_of_day(times, time)
+        if not self.degrees and may_be_degrees(points, self.options.half_width):
+            notes.append(
+                f"read {first} and {second} as metres, but they may be degrees: if so, pass "
+                f"{flag('lat_column', 'lon_column')}; if not, a smaller {flag('half_width')}"
+            )
+        people = self.ids.finish(
+            good, times, points, self.degrees, self.options.slot_seconds, notes
+        )
+        columns = {role: self.first.table.label(n) for role, n in self.first.columns.items()}
         facts = {
-            **dict.fromkeys(("file_type", "compression", "sheet", "encoding", "separator")),
-            **self.table.facts,
-            "columns": {role: self.table.label(column) for role, column in self.columns.items()},
+            **self.facts,
+            "files": len(self.losses),
+            "columns": columns | ({"id": people.label} if people else {}),
             "units": "degrees" if self.degrees else "metres",
             "date_form": self.times.form,
             "rows_read": counts[0] + dropped.total(),
         }
-        good = reasons == 0
-        times = times[good]
-        self.times.check_time_of_day(times, quote(self.table.label(self.columns["time"])))
-        ids = np.concatenate(self.ids)[good] if self.ids else None
-        return Rows(name, times, points[good], ids, self.degrees, dropped, facts, notes)
+        ids = people.ids if people else None
+        return Rows(name, times, points, ids, self.degrees, dropped, facts, notes)
 
-    def _refuse_misreading(self, dropped: Counter[str], good: int, points: Floats) -> None:
+    def _labels(self, plan: Plan) -> list[str]:
+        return [quote(plan.table.label(plan.columns[role])) for role in ("time", *self.axes)]
+
+    def _refuse_unreadable(self, plan: Plan, dropped: Counter[str], good: int) -> None:
         """When more rows are unreadable than good, the fault is in the reading, not the rows."""
-        time, first, second = (
-            quote(self.table.label(self.columns[role])) for role in ("time", *self.axes)
-        )
+        time, first, second = self._labels(plan)
         place_flags = flag(*(f"{axis}_column" for axis in self.axes))
         if dropped[BAD_TIME] > good:
             example = self.examples.get(BAD_TIME, "")
@@ -183,6 +222,16 @@ class _Reader:
                 f"cannot read positions such as {quote(self.examples[BAD_POSITION])} in {first} "
                 f"and {second}: write them as plain numbers, or pass other {place_flags}"
             )
+        if dropped[MISSHAPEN] > good:
+            raise InputError(
+                f"{dropped[MISSHAPEN]:,} rows have the {MISSHAPEN}, and only {good:,} can be read: "
+                "put quotes around values that contain the separator"
+            )
+
+    def _refuse_misreading(self, dropped: Counter[str], good: int, points: Floats) -> None:
+        self._refuse_unreadable(self.first, dropped, good)
+        time, first, second = self._labels(self.first)
+        place_flags = flag(*(f"{axis}_column" for axis in self.axes))
         if dropped[OFF_THE_MAP] > good and self.degrees:
             if (np.abs(points) <= (180, 90)).all(axis=1).sum() >= dropped[OFF_THE_MAP] / 2:
                 raise InputError(
@@ -193,10 +242,10 @@ class _Reader:
                 f"{first} and {second} are out of range for degrees: "
                 f"if they are metres, pass {flag('x_column', 'y_column')}"
             )
-        if dropped[MISSHAPEN] > good or not good:
+        if not good:
             counted = ", ".join(f"{count:,} {reason}" for reason, count in dropped.most_common())
             raise InputError(
-                f"{'too few rows have' if good else 'no row has'} a time in {time} and a position "
+                f"no row has a time in {time} and a position "
                 f"in {first} and {second} ({counted}): check the file, or pass "
                 f"{flag('time_column')} and {place_flags}"
             )

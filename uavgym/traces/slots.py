@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from uavgym._errors import InputError
-from uavgym.traces.cell import busiest_center, histogram, within
+from uavgym.traces.cell import INHABITED, busiest_center, histogram, within
 from uavgym.traces.options import Options, flag
 from uavgym.traces.rows import Rows
 from uavgym.traces.stamps import SECOND
@@ -18,7 +18,6 @@ MIN_SLOTS = 4  # two to train and two to score, the fewest that have a spread
 _MAP_BINS = 120
 _SORT_ROWS = 2000
 _ROUND_SECONDS = [86_400, 21_600, 10_800, 3600, 1800, 600, 300, 120, 60, 30, 20, 10, 5, 2, 1, 0.5]
-_INHABITED = (-60, 80)  # latitudes
 
 logger = logging.getLogger("uavgym")
 
@@ -83,7 +82,11 @@ def build_trace(rows: Rows, options: Options) -> Trace:
         slots=len(sizes),
         train_slots=trace.train_slots,
         test_slots=len(sizes) - trace.train_slots,
+        **({} if rows.ids is None else {"people_in_cell": len(pd.unique(rows.ids[kept]))}),
+        users_per_slot=float(sizes.mean()),
         mean_users=trace.mean_users,
+        file_first_time=_time_text(rows.times.min(), dated),
+        file_last_time=_time_text(rows.times.max(), dated),
         first_time=_time_text(times.min(), dated),
         last_time=_time_text(times.max(), dated),
         notes=notes,
@@ -122,7 +125,7 @@ def _choose_center(
     The choice sees only rows from before that cell's own scoring slots.
     """
     latitude, longitude = np.median(rows.points, axis=0)
-    low, high = _INHABITED
+    low, high = INHABITED
     if rows.degrees and not low <= latitude <= high and low <= longitude <= high:
         raise InputError(
             f"latitude and longitude look swapped, as the rows lie near a pole, at latitude "

@@ -1,52 +1,29 @@
-"""Delimited text as a table: its size, its encoding, and its rows."""
+"""Delimited text as a table: its rows."""
 
-import codecs
 import csv
-import io
-import re
 from collections.abc import Iterator
-from contextlib import ExitStack
 from itertools import islice
 from operator import itemgetter
 from typing import IO
 
 import numpy as np
-from charset_normalizer import from_bytes
 
 from uavgym._errors import InputError
+from uavgym.traces.decoding import BLOCK, Text
 from uavgym.traces.layout import Dialect, find_layout
-from uavgym.traces.table import (
-    EMPTY_ROW,
-    MISSHAPEN,
-    SAMPLE_ROWS,
-    Table,
-    Values,
-    as_text,
-    check_size,
-)
+from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, SAMPLE_ROWS, Table, Values, as_text
 
-_BLOCK = 1 << 20  # bytes read at a time; also the longest line
 _MAX_QUOTED_LINES = 200
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_MARKS = {  # UTF-32 comes first, because its mark starts like UTF-16's
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 949, 950)]
 
 
-def text_table(stream: IO[bytes], stack: ExitStack) -> Table:
-    encoding, lines = _survey(stream)
-    stream.seek(0)
-    # A byte that the encoding lacks spoils its own field only, and distinct ids stay distinct.
-    text = stack.enter_context(io.TextIOWrapper(stream, encoding, errors="backslashreplace"))
-    start = text.readlines(_BLOCK)
-    if len(_CONTROL.findall(opening := "".join(start)[:4000])) > max(4, len(opening) / 50):
-        raise InputError("the file is not text, Parquet or xlsx: save it as CSV")
-    dialect, header, skip = find_layout(start)
+def text_table(source: Text, like: Table | None) -> Table:
+    """A file that is laid out like the table `like` shares its sample, which saves guessing."""
+    text = source.stream
+    start = text.readlines(BLOCK)
+    if like and not (like.layout and like.layout.fits(start)):
+        like = None
+    layout = like.layout if like else find_layout(start)
+    dialect, header, skip = layout.dialect, layout.header, layout.skip
     width = len(header)
 
     def chunks(columns: list[int]) -> Iterator[list[Values]]:
@@ -54,7 +31,7 @@ def text_table(stream: IO[bytes], stack: ExitStack) -> Table:
         table.skipped.clear()
         for _ in range(skip):
             text.readline()
-        while block := text.readlines(_BLOCK):
+        while block := text.readlines(BLOCK):
             if chunk := _regular_columns(block, dialect, width, columns):
                 yield chunk
                 continue
@@ -62,49 +39,21 @@ def text_table(stream: IO[bytes], stack: ExitStack) -> Table:
             rows = list(_fitted(rows, width, dialect, block[-1].endswith("\n"), table))
             yield [list(map(itemgetter(column), rows)) for column in columns]
 
-    facts = {"file_type": "text", "separator": dialect.separator, "encoding": encoding}
-    table = Table(header, [], chunks, lines - skip, facts)
+    facts = {"file_type": "text", "separator": dialect.separator}
+    table = Table(header, [], chunks, source.lines - skip, facts, layout=layout)
+    if like:
+        table.sample = like.sample
+        return table
     first = [as_text(values) for values in next(chunks(list(range(width))), [])]
     count = max(map(len, first), default=0)
     if table.skipped[MISSHAPEN] > count:
+        whose = "the header's" if any(header) else "the first rows'"
         raise InputError(
-            f"most rows do not have the header's {width} fields, split at {dialect.separator!r}: "
+            f"most rows do not have {whose} {width} fields, split at {dialect.separator!r}: "
             "put quotes around names and values that contain the separator"
         )
     table.sample = [values[:: count // SAMPLE_ROWS | 1] for values in first]
     return table
-
-
-def _survey(stream: IO[bytes]) -> tuple[str, int]:
-    """The encoding and the number of lines, from a quick pass that enforces the size limits."""
-    block = stream.read(_BLOCK)
-    encoding = next((name for mark, name in _MARKS.items() if block.startswith(mark)), None)
-    if encoding is None and block.count(0) > len(block) / 4:
-        encoding = "utf-16-le" if block[1::2].count(0) > block[::2].count(0) else "utf-16-be"
-    utf8 = codecs.getincrementaldecoder("utf-8")()
-    size = lines = 0
-    while block:
-        ends = block.count(b"\n") or block.count(b"\r")
-        if not ends and len(block) == _BLOCK:
-            raise InputError("the file has a line over the size limit of 1 MB: it is not a table")
-        size, lines = size + len(block), lines + ends
-        check_size(size, lines - 1)
-        if encoding is None:
-            try:
-                utf8.decode(block)
-            except UnicodeDecodeError:
-                encoding = _code_page(block)
-        block = stream.read(_BLOCK)
-    return encoding or "utf-8", lines
-
-
-def _code_page(block: bytes) -> str:
-    """The likeliest Windows code page. They all agree on digits, so only names depend on it."""
-    telling = b"\n".join(islice((line for line in block.splitlines() if not line.isascii()), 200))
-    matches = list(from_bytes(telling, cp_isolation=[*_CODE_PAGES, "gb18030"]))
-    if not matches or any("cp1252" in match.could_be_from_charset for match in matches):
-        return "cp1252"
-    return matches[0].encoding
 
 
 def _regular_columns(
@@ -114,14 +63,16 @@ def _regular_columns(
 
     Unlike pandas, NumPy checks each row's length while it builds strings only for some columns.
     """
-    if dialect.separator == " " or not lines[0].strip() or _is_open(dialect.split(lines[-1])):
+    if dialect.separator == " " and (dialect.whole_times or not dialect.runs):
+        return None
+    if not lines[0].strip() or _is_open(dialect.split(lines[-1])):
         return None
     wanted = set(columns)
     try:
         rows = np.loadtxt(
             lines,
             dtype=[(str(column), "O" if column in wanted else "U1") for column in range(width)],
-            delimiter=dialect.separator,
+            delimiter=None if dialect.runs else dialect.separator,
             quotechar='"',
             comments=None,
             ndmin=1,

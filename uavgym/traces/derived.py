@@ -1,0 +1,82 @@
+"""Columns that a file does not have as such: the two numbers of a point, and SUMO's users."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from uavgym.traces.numbers import PAIR, is_missing, is_number
+from uavgym.traces.table import SUMO_USERS, Table, Values, as_text
+
+
+@dataclass(frozen=True)
+class Derived:
+    sources: list[int]
+    make: Callable[..., Values]  # from a stretch of each source
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A column of points or of lines, whose first two numbers became `parts`."""
+
+    column: int
+    parts: tuple[int, int]
+    is_line: bool
+    is_json: bool
+
+
+def widen(table: Table) -> tuple[Table, dict[int, Derived], list[Geometry]]:
+    """A copy of the table's header and sample, with the derived columns after its own."""
+    wide = replace(table, header=[*table.header], sample=[*table.sample], known={**table.known})
+    wide.labels = {}
+    derived: dict[int, Derived] = {}
+
+    def add(label: str, sources: list[int], make: Callable[..., Values]) -> int:
+        column = len(wide.header)
+        derived[column], wide.labels[column] = Derived(sources, make), label
+        wide.header.append("")
+        wide.sample.append(as_text(make(*(table.sample[source] for source in sources))))
+        return column
+
+    geometries = []
+    for column, sample in enumerate(table.sample):
+        filled = [text for text in sample if not is_missing(text) and not _is_void(text)][:50]
+        pairs = [match for match in map(PAIR.match, filled) if match]
+        if 2 * len(pairs) > len(filled):
+            first, second = (
+                add(f"{table.label(column)}.{n}", [column], partial(_part, n)) for n in (1, 2)
+            )
+            opening = pairs[0].string[: pairs[0].start(1)].lower()
+            is_line = "line" in opening or opening.count("[") > 1
+            geometries.append(Geometry(column, (first, second), is_line, "[" in opening))
+
+    if "timestep_time" in table.header:
+        time = wide.known["time"] = table.header.index("timestep_time")
+        wide.time_unit = 1.0 if any(map(is_number, table.sample[time])) else None
+        for role in ("id", "x", "y"):
+            names = [name for kind in SUMO_USERS if (name := f"{kind}_{role}") in table.header]
+            sources = [table.header.index(name) for name in names]
+            if len(sources) > 1:
+                sources = [add(" or ".join(names), sources, partial(_either, role == "id"))]
+            wide.known.update((role, source) for source in sources)
+    return wide, derived, geometries
+
+
+def _is_void(text: str) -> bool:
+    return bool(re.fullmatch(r"\[\s*\]|[a-z]+ empty", text.strip(), re.IGNORECASE))
+
+
+def _part(n: int, values: Values) -> list[str]:
+    """The nth number of each value. One that has none stays as it is, to be reported."""
+    match = PAIR.match
+    return [
+        found[n] if (found := match(text)) else "" if _is_void(text) else text
+        for text in as_text(values)
+    ]
+
+
+def _either(apart: bool, vehicles: Values, persons: Values) -> list[str]:
+    """SUMO gives vehicles and persons their own columns, and one of each may share an id."""
+    mark = "person " if apart else ""
+    pairs = zip(as_text(vehicles), as_text(persons), strict=True)
+    return [vehicle or (person and mark + person) for vehicle, person in pairs]

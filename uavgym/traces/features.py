@@ -1,0 +1,99 @@
+"""GPX and GeoJSON as tables, through the library that reads maps."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pyproj import Transformer
+from pyproj.exceptions import ProjError
+
+from uavgym._errors import InputError
+from uavgym._gis import Features, Layer, open_vector, vector_formats
+from uavgym.traces.decoding import Text
+from uavgym.traces.names import names_a_time
+from uavgym.traces.table import MAX_ROWS, Table
+from uavgym.traces.typed import frame_table
+
+_AXES = ("lon", "lat")
+
+
+def feature_table(text: Text, kind: str) -> Table:
+    """`kind` is "GPX" or "GeoJSON"."""
+    with tempfile.TemporaryDirectory(prefix="uavgym-") as folder:
+        # A copy, since the text may be from an archive or in a code page that GDAL lacks.
+        copy = Path(folder, kind)
+        with copy.open("w", encoding="utf-8") as out:
+            text.stream.seek(0)
+            start = text.stream.read(len(text.opening)).lstrip()
+            out.write(start.partition("?>")[2] if start.startswith("<?xml") else start)
+            shutil.copyfileobj(text.stream, out)
+        if kind == "GeoJSON" and not vector_formats(copy):
+            raise InputError("the file is JSON but not GeoJSON: save it as CSV")
+        try:
+            with open_vector(copy, f"Reading {kind}") as layers:
+                table = _gpx(layers) if kind == "GPX" else _geojson(layers[0])
+        except InputError as error:
+            raise type(error)(str(error).replace(repr(str(copy)), f"the {kind} file")) from None
+    table.facts["file_type"] = kind
+    return table
+
+
+def _gpx(layers: list[Layer]) -> Table:
+    """The points of the tracks, or else the waypoints."""
+    by_name = {layer.name: layer for layer in layers}
+    for name in ("track_points", "waypoints"):
+        features = by_name[name].read(
+            columns=["track_fid", "time"], datetime_as_string=True, max_features=MAX_ROWS + 1
+        )
+        if len(features.geometry):
+            break
+    frame = pd.DataFrame(features.columns).rename(columns={"track_fid": "track"})
+    if len(frame) and frame["time"].isna().all():
+        raise InputError("the GPX file has points but no times: export a recording, not a route")
+    table = _placed(frame, features)
+    table.known.update(("id", n) for n, name in enumerate(table.header) if name == "track")
+    return table
+
+
+def _geojson(layer: Layer) -> Table:
+    # Dates stay as they are written, for GDAL would take 01/02/24 to be in 2001.
+    features = layer.read(DATE_AS_STRING="YES", datetime_as_string=True, max_features=MAX_ROWS + 1)
+    if features.geometry is None:
+        raise InputError("the GeoJSON file has no geometry: save it as CSV")
+    return _placed(pd.DataFrame(features.columns, index=range(len(features.geometry))), features)
+
+
+def _placed(frame: pd.DataFrame, features: Features) -> Table:
+    """A row for each point. A line is a trip from its start, unless each vertex has a time."""
+    import shapely  # slow to load, and few traces need it
+
+    shapes = shapely.from_wkb(features.geometry, on_invalid="ignore")
+    if (dimensions := shapely.get_dimensions(shapes)).max(initial=0) > 1:
+        raise InputError("the file holds polygons, not the points or lines of people who move")
+    vertices, counts = shapely.get_coordinates(shapes), shapely.get_num_coordinates(shapes)
+    timed = [name for name in frame if names_a_time(name) and _one_for_each(frame[name], counts)]
+    if timed:
+        frame = frame[counts > 0].explode(timed).rename_axis("track")
+        points = vertices
+    else:
+        points = np.full((len(frame), 2), np.nan)
+        points[counts > 0] = vertices[(np.cumsum(counts) - counts)[counts > 0]]
+    if features.crs not in (None, "EPSG:4326", "EPSG:4979"):
+        try:
+            move = Transformer.from_crs(features.crs, "EPSG:4326", always_xy=True)
+        except ProjError:
+            raise InputError("the file's CRS is unknown: save it in WGS84") from None
+        points = np.column_stack(move.transform(points[:, 0], points[:, 1]))
+    for column, axis in enumerate(_AXES):
+        frame.insert(column, axis, points[:, column], allow_duplicates=True)
+    table = frame_table(frame)
+    table.known = {axis: column for column, axis in enumerate(_AXES)}
+    table.trips = not timed and bool(dimensions.max(initial=0))
+    return table
+
+
+def _one_for_each(values: pd.Series, counts: np.ndarray) -> bool:
+    pairs = zip(values[counts > 0], counts[counts > 0], strict=True)
+    return bool(counts.any()) and all(np.ndim(one) == 1 and len(one) == n for one, n in pairs)
