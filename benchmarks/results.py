@@ -13,10 +13,10 @@ from pages import publish
 
 import uavgym
 from uavgym.benchmark import run_benchmark
-from uavgym.envs.task import DEPLOY_1D, DEPLOY_2D, FLIGHT_2D, Task
 from uavgym.evaluation.statistics import interquartile_mean
 from uavgym.evaluation.tables import figure
 from uavgym.sweep import run_sweep
+from uavgym.tasks import DEPLOY_1D, DEPLOY_2D, FLIGHT_2D, Task, make_task
 
 FIVE, THREE = [0, 1, 2, 3, 4], [0, 1, 2]
 PAPER = {
@@ -84,7 +84,7 @@ def fleets(out: Path) -> None:
     for name, env_id, cells in (("21 in a row", DEPLOY_1D, 21), ("5 × 5", DEPLOY_2D, 5)):
         for seed in THREE:
             folder = out / f"fleet-{cells}-seed{seed}"
-            run = benchmarked(folder, Task.make(env_id, {"cells": cells}), seed)
+            run = benchmarked(folder, make_task(env_id, {"cells": cells}), seed)
             rows.append(
                 {
                     "fleet, seed": f"{name}, {seed}",
@@ -99,7 +99,7 @@ def fleets(out: Path) -> None:
 
 
 def flight(out: Path) -> None:
-    rows, task = [], Task.make(FLIGHT_2D, {})
+    rows, task = [], make_task(FLIGHT_2D, {})
     for seed in THREE:
         folder = out / f"flight-seed{seed}"
         run = benchmarked(folder, task, seed)
@@ -127,7 +127,7 @@ def cities(out: Path) -> None:
     rows = []
     for city, (file, center) in CITIES.items():
         trace = uavgym.load_trace(Path(os.environ["UAVGYM_TRACES"], file), center)
-        task = Task.make(DEPLOY_2D, {"users": trace})
+        task = make_task(DEPLOY_2D, {"users": trace})
         runs = [benchmarked(out / f"{Path(file).stem}-seed{seed}", task, seed) for seed in THREE]
         means = {r.policy: r.mean for r in runs[0].results if r.policy not in ("random", "ppo")}
         gain = means["fitted"] - means["center"]

@@ -9,7 +9,6 @@ from pages import ROOT, publish
 
 import uavgym
 from uavgym.benchmark import run_benchmark
-from uavgym.envs.task import Task
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.lineup import chosen
 from uavgym.evaluation.scoring import positions_for
@@ -17,6 +16,7 @@ from uavgym.evaluation.tables import figure
 from uavgym.figures.animation import write_gif
 from uavgym.figures.moves import draw_moves
 from uavgym.figures.style import colour_of, new_figure, save_figure, tidy
+from uavgym.tasks import Task
 from uavgym.theory.counts import count_law, expected_values
 from uavgym.theory.displacement import vote
 from uavgym.training.saving import task_for

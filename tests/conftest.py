@@ -1,10 +1,13 @@
 import os
+import tempfile
 
 import numpy as np
 import pytest
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several processes
+_CACHE = tempfile.TemporaryDirectory(prefix="uavgym-cache-")  # removed as Python exits
+os.environ.setdefault("UAVGYM_CACHE", _CACHE.name)
 
 
 @pytest.fixture

@@ -19,6 +19,13 @@ def stored(path):
     return document
 
 
+def assert_whole(comparison, document):
+    """Every stored field is as it was, and the later ones say no more than the file implies."""
+    rows = [row | {"score_ci95": None} for row in document["results"]]
+    later = {"optimum": "exact", "score_bound": None, "notes": [], "results": rows}
+    assert comparison.to_dict() == document | later
+
+
 def test_an_agent_opens_with_the_value_that_it_was_saved_with_and_resumes(tmp_path):
     from stable_baselines3 import PPO
 
@@ -33,7 +40,7 @@ def test_an_agent_opens_with_the_value_that_it_was_saved_with_and_resumes(tmp_pa
 
 
 def test_a_benchmark_result_opens_with_every_field():
-    assert uavgym.load_results(FIXTURES / "benchmark").to_dict() == stored("benchmark/results.json")
+    assert_whole(uavgym.load_results(FIXTURES / "benchmark"), stored("benchmark/results.json"))
 
 
 def test_a_sweep_opens_with_every_job_agent_and_row():
@@ -43,7 +50,7 @@ def test_a_sweep_opens_with_every_job_agent_and_row():
     ]
     values = {record["policy"]: record["value"] for record in sweep.table().records}
     for job in sweep.jobs:
-        assert job.comparison.to_dict() == stored(f"sweep/jobs/{job.name}/results.json")
+        assert_whole(job.comparison, stored(f"sweep/jobs/{job.name}/results.json"))
         agent = uavgym.load_agent(sweep.folder / "jobs" / job.name)
         result = uavgym.evaluate(agent, gym.make(job.env, **job.keywords), 100)
         assert result.exact == pytest.approx(values[job.algorithm], abs=1e-6)

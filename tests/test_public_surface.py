@@ -9,7 +9,7 @@ import typer
 
 import uavgym
 from uavgym.cli import app
-from uavgym.envs.task import ENV_IDS, Task
+from uavgym.tasks import ENV_IDS, make_task
 
 # Members that other parts of the package use, and that users do not need.
 INTERNAL = {"coverage_edges", "describe", "fading", "surroundings", "take"}
@@ -44,7 +44,7 @@ def surface():
     for env_id in ENV_IDS:
         env = gym.make(env_id)
         yield f"{env_id} observes {env.observation_space.shape}, acts in {env.action_space}"
-        for keyword, default in Task.make(env_id, {}).keywords().items():
+        for keyword, default in make_task(env_id, {}).keywords().items():
             yield f"{env_id} {keyword}={default!r}"
     for name, command in typer.main.get_command(app).commands.items():
         flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]

@@ -10,20 +10,22 @@ import gymnasium
 
 from uavgym._errors import InputError
 from uavgym._version import __version__
-from uavgym.envs.task import DEPLOY_1D, DEPLOY_2D, FLIGHT_2D
+from uavgym.cities import City, load_buildings
 from uavgym.scenario import Channel, Scenario
-from uavgym.world.deployment import EPISODE_STEPS
+from uavgym.tasks import DEPLOY_1D, DEPLOY_2D, DEPLOY_3D, FLIGHT_2D, FLIGHT_3D
+from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.users import UserSource
 
 if TYPE_CHECKING:
     from uavgym import baselines, sweep, theory
-    from uavgym.envs.fleet import fleet_env
+    from uavgym.envs.parallel import fleet_env, parallel_env
     from uavgym.evaluation import Comparison, Result, compare, evaluate, load_results
     from uavgym.traces import Trace, load_trace
     from uavgym.training import load_agent, make_sb3_env, train
 
 __all__ = [
     "Channel",
+    "City",
     "Comparison",
     "InputError",
     "Result",
@@ -36,16 +38,18 @@ __all__ = [
     "evaluate",
     "fleet_env",
     "load_agent",
+    "load_buildings",
     "load_results",
     "load_trace",
     "make_sb3_env",
+    "parallel_env",
     "sweep",
     "theory",
     "train",
 ]
 
 _HOMES = {
-    "envs.fleet": ("fleet_env",),
+    "envs.parallel": ("fleet_env", "parallel_env"),
     "evaluation": ("Comparison", "Result", "compare", "evaluate", "load_results"),
     "traces": ("Trace", "load_trace"),
     "training": ("load_agent", "make_sb3_env", "train"),
@@ -66,13 +70,15 @@ def __dir__() -> list[str]:
 
 
 for _id, _single, _vector in [
-    (DEPLOY_1D, "deploy:Deploy1DEnv", "deploy_1d"),
-    (DEPLOY_2D, "deploy:Deploy2DEnv", "deploy_2d"),
-    (FLIGHT_2D, "flight:FlightEnv", "flight_2d"),
+    (DEPLOY_1D, "Deploy1DEnv", "deploy_1d"),
+    (DEPLOY_2D, "Deploy2DEnv", "deploy_2d"),
+    (DEPLOY_3D, "Deploy3DEnv", "deploy_3d"),
+    (FLIGHT_2D, "Flight2DEnv", "flight_2d"),
+    (FLIGHT_3D, "Flight3DEnv", "flight_3d"),
 ]:
     gymnasium.register(
         _id,
-        entry_point=f"uavgym.envs.{_single}",
+        entry_point=f"uavgym.envs.single:{_single}",
         vector_entry_point=f"uavgym.envs.vector:{_vector}",
         max_episode_steps=EPISODE_STEPS,
     )

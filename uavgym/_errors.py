@@ -57,9 +57,10 @@ def known_keywords(given: Iterable[str], accepted: Collection[str], what: str = 
         if name not in accepted:
             nearest = difflib.get_close_matches(name, accepted, n=1)
             hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-            raise UnknownKeywordError(
-                f"unknown {what} {name!r}{hint}; accepted: {', '.join(accepted)}"
-            )
+            message = f"unknown {what} {name!r}{hint}; accepted: {', '.join(accepted)}"
+            if what.endswith("keyword"):  # libraries that probe for one look for Python's words
+                message += f" (got an unexpected keyword argument {name!r})"
+            raise UnknownKeywordError(message)
 
 
 def missing_extra(purpose: str, package: str, extra: str) -> InputError:

@@ -1,7 +1,6 @@
 """The main job: train PPO, score it beside the baselines on the same users, and save it all."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +9,12 @@ from uavgym._errors import InputError, integer, valid_seed
 from uavgym._files import write_json
 from uavgym._progress import progress_bar
 from uavgym._signals import deferred_stop, stoppable
-from uavgym.envs.task import Task
 from uavgym.evaluation import Comparison
-from uavgym.evaluation.lineup import default_steps, lineup
+from uavgym.evaluation.lineup import lineup
 from uavgym.evaluation.results import RESULTS_FILE, table_of
 from uavgym.evaluation.rollouts import Schedule
 from uavgym.evaluation.scoring import MAX_STEPS, compare
+from uavgym.tasks import Task
 
 
 def run_benchmark(
@@ -24,7 +23,6 @@ def run_benchmark(
     *,
     agent: Path | None = None,
     ppo: bool = True,
-    both_rewards: bool = True,
     steps: int | None = None,
     eval_steps: int | None = None,
     seed: int = 0,
@@ -32,7 +30,8 @@ def run_benchmark(
 ) -> Comparison:
     """Score the saved `agent`, or else train one. `out` gets results, tables, figure and agent.
 
-    With `both_rewards` a fleet trains twice: "ppo" on the fleet's mean, "ppo-own" on each UAV's.
+    Unless its `reward` is given, a fleet trains twice: "ppo" on the fleet's mean, and "ppo-own" on
+    each UAV's.
     """
     if agent is not None and not ppo:
         raise InputError("--agent and --no-ppo contradict each other: give one")
@@ -40,7 +39,7 @@ def run_benchmark(
         logging.getLogger("uavgym").warning(
             "--steps has no effect, as nothing is trained; --eval-steps sets the length of scoring"
         )
-    eval_steps = default_steps(task) if eval_steps is None else eval_steps
+    eval_steps = task.scoring_steps if eval_steps is None else eval_steps
     # Refuses what cannot be scored before any time goes into training.
     Schedule(task, integer("eval_steps", eval_steps, 1, MAX_STEPS), valid_seed(seed))
 
@@ -56,8 +55,8 @@ def run_benchmark(
                 if record["keywords"] == task.description():  # or the curve is about another task
                     curves[record["algorithm"]] = read_curve(agent)
                 warn_if_unfinished(agent)
-            for name, variant in ({} if agent else _to_train(task, both_rewards)).items():
-                folder = out / name.replace("ppo", "agent")
+            for suffix, variant in ({} if agent else task.variants()).items():
+                name, folder = f"ppo{suffix}", out / f"agent{suffix}"
                 policies[name] = train(variant, folder, steps=steps, seed=seed, progress=progress)
                 curves[name] = read_curve(folder)
 
@@ -68,13 +67,6 @@ def run_benchmark(
             table_of(comparison).save(out / "results")
         _draw(out, task, comparison, policies, curves)
     return comparison
-
-
-def _to_train(task: Task, both_rewards: bool) -> dict[str, Task]:
-    if task.layout is None or not both_rewards:
-        return {"ppo": task}
-    rewards = {"ppo-own": "own", "ppo": "fleet"}
-    return {n: replace(task, layout=replace(task.layout, reward=r)) for n, r in rewards.items()}
 
 
 def _draw(

@@ -10,8 +10,8 @@ from PIL import Image
 
 import uavgym
 from uavgym.cli import app
-from uavgym.envs.task import FLEET_KEYWORDS, FLIGHT_2D, Task
-from uavgym.scenario import KEYWORDS
+from uavgym.scenario.keywords import DECLARED
+from uavgym.tasks import ENV_IDS, make_task
 
 QUICK = ["--steps", 2000, "--eval-steps", 400]
 BASELINES = ["center", "random", "majority-vote", "count-optimal"]
@@ -184,7 +184,7 @@ def test_a_mistake_gets_one_line_and_changes_nothing(run, arguments, named):
 
 def test_every_keyword_is_a_flag_and_every_optional_flag_states_its_default(run):
     commands = typer.main.get_command(app).commands
-    keywords = {*KEYWORDS, *FLEET_KEYWORDS, *Task.make(FLIGHT_2D, {}).keywords()}
+    keywords = {*DECLARED, *(name for i in ENV_IDS for name in make_task(i, {}).keywords())}
     for name in ("benchmark", "train", "sweep", "watch"):
         assert keywords <= {parameter.name for parameter in commands[name].params}
     for command in commands.values():

@@ -58,8 +58,9 @@ def test_one_action_and_a_batch_decode_alike_and_encode_back(dim, mode):
     env = gym.make(f"UAVDeploy{dim}D-v0", action_mode=mode, half_width=70)
     env.action_space.seed(0)
     codec, actions = env.unwrapped.task.codec, [env.action_space.sample() for _ in range(300)]
-    positions, betas = codec.decode(actions, 300)
-    singly = np.array([codec.decode_one(action) for action in actions])
+    positions, info = codec.decode(actions, 300)
+    betas = info["beta"]
+    singly = np.array([codec.aim(action) for action in actions])
     assert np.array_equal(singly[:, :dim], positions) and np.array_equal(singly[:, 2], betas)
     assert codec.decode(codec.encode(positions), 300)[0] == pytest.approx(positions, abs=1e-5)
 

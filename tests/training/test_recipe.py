@@ -4,8 +4,8 @@ import pytest
 from helpers import MODES, FixedUsers
 
 import uavgym
-from uavgym.envs.task import Task
 from uavgym.scenario.geometry import symmetries
+from uavgym.tasks import make_task
 from uavgym.training.saving import read_curve
 from uavgym.training.shaping import TrainingEnv
 
@@ -42,10 +42,10 @@ def test_the_curve_holds_the_unshaped_reward(tmp_path):
     ],
 )
 def test_turning_the_observation_turns_the_agents_move(env_id, keywords, mode):
-    task = Task.make(env_id, {"action_mode": mode, **keywords})
+    task = make_task(env_id, {"action_mode": mode, **keywords})
     model, dim = uavgym.train(task, steps=64), task.scenario.dim
     seen = np.random.default_rng(0).permutation(60)[: task.observation_space().shape[0]] / 60
-    order, sign = task.observation_images()
+    order, sign = task.sensor.images()
     actions, _ = model.predict(seen[order] * sign, deterministic=True)
     moves = task.codec.decode(actions, len(actions))[0]
     assert moves == pytest.approx(symmetries(dim) @ moves[0], abs=0.01)
@@ -58,7 +58,7 @@ def test_observation_images_are_what_a_turned_world_looks_like():
         env = gym.make("UAVFlight2D-v0", grid=3, users=FixedUsers(*users @ turn.T))
         env.reset()
         seen.append(env.step([*turn @ target, 0])[0])
-    order, sign = env.unwrapped.task.observation_images()
+    order, sign = env.unwrapped.task.sensor.images()
     assert seen[0][order] * sign == pytest.approx(np.array(seen))
 
 
@@ -72,7 +72,7 @@ def test_observation_images_are_what_a_turned_world_looks_like():
     ],
 )
 def test_the_greedy_action_is_paid_nothing_unless_the_uav_could_land(env_id, keywords, level):
-    venv = TrainingEnv(Task.make(env_id, keywords), 32)
+    venv = TrainingEnv(make_task(env_id, keywords), 32)
     actions = np.random.default_rng(0).uniform(-1, 1, (venv.num_envs, *venv.action_space.shape))
     venv.greedy = lambda seen: actions
     venv.reset()

@@ -3,11 +3,12 @@ import pytest
 from scipy import stats
 
 from uavgym import Scenario
-from uavgym.world.crowd import Crowd, Mobility, normal_pairs
+from uavgym.tasks.sources import mobility_of
+from uavgym.world.crowd import Crowd, normal_pairs
 
 
 def crowd(rows=4000, **mobility):
-    return Crowd(Scenario(), Mobility(**mobility), 10.0, rows, np.random.default_rng(0))
+    return Crowd(Scenario(), mobility_of(mobility, None), 10.0, rows, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("hotspots", [0, 1, 3])

@@ -5,13 +5,19 @@ from helpers import FixedUsers
 from scipy import stats
 
 from uavgym import Scenario
-from uavgym.world.users import draw_users
+from uavgym.world.populations import Draw
+from uavgym.world.sensors import Sectors
+from uavgym.world.terrain import OpenGround
+
+
+def draw_users(scenario, cells):
+    return Draw(scenario, None, OpenGround(scenario))(np.random.default_rng(0), cells)
 
 
 @pytest.mark.parametrize("mean", [0.04, 1, 4])
 def test_the_number_of_users_is_poisson_given_at_least_one(mean):
-    users = draw_users(Scenario(mean_users=mean), None, np.random.default_rng(0), 200_000)
-    assert np.array_equal(users.sizes, users.counts().sum(axis=1))
+    users = draw_users(Scenario(mean_users=mean), 200_000)
+    assert np.array_equal(users.sizes, users.counts(Sectors(2)).sum(axis=1))
     seen = np.bincount(users.sizes, minlength=30)[:30]
     expected = stats.poisson.pmf(np.arange(30), mean) / -np.expm1(-mean) * users.cells
     assert seen[0] == 0
@@ -19,12 +25,12 @@ def test_the_number_of_users_is_poisson_given_at_least_one(mean):
 
 
 def test_a_nearly_empty_cell_holds_one_user():
-    users = draw_users(Scenario(mean_users=1e-6), None, np.random.default_rng(0), 10_000)
+    users = draw_users(Scenario(mean_users=1e-6), 10_000)
     assert (users.sizes == 1).all()
 
 
 def test_users_are_uniform_and_independent_in_each_coordinate():
-    x, y = draw_users(Scenario(half_width=30), None, np.random.default_rng(0), 10_000).coordinates
+    x, y = draw_users(Scenario(half_width=30), 10_000).coordinates
     assert min(stats.kstest(v, stats.uniform(-30, 60).cdf).pvalue for v in (x, y)) > 0.001
     assert abs(np.corrcoef(x, y)[0, 1]) < 4 / np.sqrt(len(x))
 

@@ -1,20 +1,29 @@
 """Policies that need no training, with stable-baselines3's `predict`."""
 
-from uavgym.baselines.analytical import (
+from uavgym.baselines.named import (
+    BestFixed,
     Center,
     CountOptimal,
+    Fitted,
+    Follow,
+    KMeans,
     MajorityVote,
+    MapBlind,
     PerfectKnowledge,
+    Planner,
     Random,
 )
-from uavgym.baselines.fitted import BestFixed, Fitted
 
 __all__ = [
     "BestFixed",
     "Center",
     "CountOptimal",
     "Fitted",
+    "Follow",
+    "KMeans",
     "MajorityVote",
+    "MapBlind",
     "PerfectKnowledge",
+    "Planner",
     "Random",
 ]

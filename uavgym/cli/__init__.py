@@ -10,6 +10,7 @@ from uavgym._errors import InputError
 from uavgym._signals import TERMINATED_STATUS, stoppable
 from uavgym._version import __version__
 from uavgym.cli import analysis, learning
+from uavgym.cli.help import GroupedCommand
 from uavgym.cli.output import tolerate_any_text
 
 # Typer does not export the parent of BadParameter, which covers every mistake in parsing.
@@ -31,7 +32,7 @@ for _command in (
     analysis.inspect,
     learning.watch,
 ):
-    app.command()(_command)
+    app.command(cls=GroupedCommand)(_command)
 
 
 @app.callback(invoke_without_command=True)

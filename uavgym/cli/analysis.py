@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from uavgym._claims import new_file, new_folder
-from uavgym.cli.flags import CELL, READING, SCENARIO, Json, Seed, Steps, option, split, with_flags
+from uavgym.cli.flags import CELL, PLACEMENT, READING, Json, Seed, Steps, option, split, with_flags
 from uavgym.cli.output import note, print_json, print_rows
 from uavgym.cli.tasks import task_from
 from uavgym.traces import load_trace
 
 
-@with_flags(SCENARIO)
+@with_flags(PLACEMENT)
 def plan(
     flags: dict[str, Any],
     counts: Annotated[

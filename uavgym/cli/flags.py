@@ -1,79 +1,89 @@
-"""Flags that several subcommands share, declared once so that they mean the same in each."""
+"""Flags that several subcommands share. Those of the envs follow from their declared keywords."""
 
 import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from uavgym.envs.task import DEPLOY_2D, ENV_IDS, FLIGHT_2D, Task
-from uavgym.scenario.channel import PRESETS
+from uavgym.scenario.keywords import SUBJECTS, Keyword
+from uavgym.tasks import DEPLOY_2D, DEPLOY_3D, ENV_IDS, defaults_of
 
-# keyword: (type, what it is and its unit, its default where the library has no plain value)
-Flags = dict[str, tuple[type, str, str | None]]
 
-SCENARIO: Flags = {
-    "env": (str, f"Env id: {', '.join(ENV_IDS)}", DEPLOY_2D),
-    "dim": (int, "1 or 2, short for the paper's env id of that dimension", "2"),
-    "objective": (str, "throughput or success", None),
-    "mean_users": (float, "Mean number of users in a cell, mu", None),
-    "density": (float, "Users per m (1D) or per square m (2D)", "from --mean-users"),
-    "half_width": (float, "Half the cell's width, R, in m", None),
-    "altitude": (float, "The UAV's height, h, in m", None),
-    "tx_power_dbm": (float, "Transmit power, in dBm", None),
-    "noise_dbm": (float, "Noise power, in dBm", None),
-    "reference_gain_db": (float, "Channel gain at 1 m, in dB", None),
-    "snr_threshold_db": (float, "SNR that counts as a success, in dB", None),
-    "coverage_radius": (float, "Reach of success, in m", "from --snr-threshold-db"),
-    "channel": (str, ", ".join(PRESETS), None),
-    "rician_k_db": (float, "Rician K factor, in dB", "no fading"),
+class Flag(NamedTuple):
+    kind: type
+    help: str
+    default: str
+    subject: str  # its heading in --help
+
+
+Flags = dict[str, Flag]
+
+
+def _declared(keyword: Keyword, subject: str) -> Flag:
+    def plain(value: Any) -> str:
+        return str(value).removesuffix(".0")
+
+    default = keyword.unset or plain(keyword.default)
+    if keyword.name in (in_3d := defaults_of(DEPLOY_3D)):
+        default += f"; in 3D, {plain(in_3d[keyword.name])}"
+    unit = f", in {keyword.unit}" if keyword.unit else ""
+    return Flag(keyword.kind, keyword.help + unit, default, subject)
+
+
+def _subjects(*subjects: str) -> Flags:
+    return {k.name: _declared(k, subject) for subject in subjects for k in SUBJECTS[subject]}
+
+
+def _group(subject: str, **flags: tuple[type, str, str]) -> Flags:
+    return {name: Flag(*flag, subject) for name, flag in flags.items()}
+
+
+_WHICH = _group(
+    "Cell and users",
+    env=(str, f"Env id: {', '.join(ENV_IDS)}", f"{DEPLOY_2D}, or {DEPLOY_3D} with a 3D flag"),
+    dim=(int, "1 or 2, short for the paper's env id of that dimension", "2"),
+)
+ENVS = _WHICH | _subjects(*SUBJECTS)
+# Those that matter to a placement, which is all that `plan` gives.
+PLACEMENT = _WHICH | _subjects("Cell and users", "Radio", "Teams and altitude (3D)", "Cities (3D)")
+PLACEMENT["grid"] = ENVS["grid"]
+CELL = {name: ENVS[name] for name in ("half_width", "slot_seconds")}
+_COLUMNS = {
+    "time": "times",
+    "date": "dates, if apart from the times",
+    "lat": "latitudes",
+    "lon": "longitudes",
+    "x": "metres east",
+    "y": "metres north",
+    "id": "ids, to count each person once a slot; none counts every row, and file makes each "
+    "file one person",
 }
-_SLOT: Flags = {"slot_seconds": (float, "Length of a slot, in s", "600 on a trace, else 10")}
-ENVS: Flags = {
-    "action_mode": (str, "continuous or discrete", None),
-    "cells": (int, "Fleet: cells in a row (1D), or on a side (2D)", "one UAV"),
-    "reward": (str, "Fleet: pay each UAV its own mean, or the fleet's", "own; benchmark, both"),
-    "observe_neighbors": (bool, "Fleet: observe the neighbours' counts too", "off"),
-    "max_speed": (float, "Flight: speed, in m/s, or inf", None),
-    **_SLOT,
-    "battery": (float, "Flight: capacity, in J", "enough for an episode"),
-    "energy_weight": (float, "Flight: reward lost per J", None),
-    "grid": (int, "Flight: squares on a side of an extra grid of counts", None),
-    "hotspots": (int, "Flight: number of drifting hotspots; 0 is uniform users", None),
-    "hotspot_spread": (float, "Flight: spread of users about a hotspot, in half-widths", None),
-    "hotspot_speed": (float, "Flight: a hotspot's mean speed, in m/s", None),
-    "user_speed": (float, "Flight: a user's mean speed, in m/s", None),
-    "mean_stay": (float, "Flight: a user's mean stay, in s; 0 redraws every slot", None),
-    "heading_seconds": (float, "Flight: how long a heading is remembered, in s", None),
-}
-READING: Flags = {
-    "center": (str, "Trace: the cell's centre, as LAT,LON in degrees or X,Y in m", "the busiest"),
+READING = _group(
+    "Reading a trace",
+    center=(str, "Centre of a trace or map: LAT,LON in degrees, or X,Y in m", "from the data"),
     **{
-        f"{name}_column": (str, f"Trace: name or number (from 1) of the column of {what}", default)
-        for name, what, default in [
-            ("time", "times", "guessed"),
-            ("date", "dates, if apart from the times", "guessed"),
-            ("lat", "latitudes", "guessed"),
-            ("lon", "longitudes", "guessed"),
-            ("x", "metres east", "guessed"),
-            ("y", "metres north", "guessed"),
-            ("id", "ids, to count each person once a slot", "none"),
-        ]
+        f"{name}_column": (str, f"Name or number (from 1) of the column of {what}", "guessed")
+        for name, what in _COLUMNS.items()
     },
-    "day_first": (bool, "Trace: how to read 01/02/2024", "decided from the whole column"),
-    "time_unit": (str, "Trace: seconds per unit of a numeric time, or s or ms", "guessed"),
-    "decimal": (str, "Trace: the decimal mark, '.' or ','", "guessed"),
-    "sheet": (str, "Trace: name or number of a workbook's sheet", "the one with data"),
-}
-CELL: Flags = {"half_width": SCENARIO["half_width"], **_SLOT}
-TRACE: Flags = {"trace": (Path, "A file of real positions to use as users", "none"), **READING}
+    day_first=(bool, "How to read 01/02/2024", "decided from the whole column"),
+    time_unit=(str, "Seconds per unit of a numeric time, or s or ms", "guessed"),
+    decimal=(str, "The decimal mark, '.' or ','", "guessed"),
+    sheet=(str, "Name or number of a workbook's sheet", "the one with data"),
+)
+TRACE = _group("Reading a trace", trace=(Path, "A file, folder or zip of real positions", "none"))
+TRACE |= READING
 
 
-def option(help: str, default: str, *names: str, metavar: str | None = None) -> Any:
+def option(
+    help: str, default: str, *names: str, metavar: str | None = None, subject: str | None = None
+) -> Any:
     text = f"{help}. Default: {default}."
-    return typer.Option(*names, help=text, show_default=False, metavar=metavar)
+    return typer.Option(
+        *names, help=text, show_default=False, metavar=metavar, rich_help_panel=subject
+    )
 
 
 Seed = Annotated[int | None, option("Random seed", "0")]
@@ -94,14 +104,12 @@ def with_flags(*groups: Flags, lists: bool = False) -> Callable[[Any], Any]:
     With `lists`, each flag takes comma-separated values and arrives as a list.
     """
     table = {name: flag for group in groups for name, flag in group.items()}
-    defaults = Task.make(FLIGHT_2D, {}).keywords()
 
     def parameter(name: str) -> inspect.Parameter:
-        kind, help, default = table[name]
-        default = default or str(defaults[name]).removesuffix(".0")
+        kind, help, default, subject = table[name]
         flag = "--" + name.replace("_", "-") + ("/--month-first" if name == "day_first" else "")
         many = lists and kind is not bool
-        declared = option(help, default, flag, metavar="LIST" if many else None)
+        declared = option(help, default, flag, metavar="LIST" if many else None, subject=subject)
         annotation: Any = Annotated[(str if many else kind) | None, declared]
         return inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
@@ -113,7 +121,7 @@ def with_flags(*groups: Flags, lists: bool = False) -> Callable[[Any], Any]:
             flags = {name: value for name in table if (value := arguments.pop(name)) is not None}
             if lists:
                 flags = {
-                    name: split(name, value, table[name][0]) if isinstance(value, str) else value
+                    name: split(name, value, table[name].kind) if isinstance(value, str) else value
                     for name, value in flags.items()
                 }
             command(flags=flags, **arguments)

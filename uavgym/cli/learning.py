@@ -10,7 +10,6 @@ import typer
 from uavgym._claims import claim_folder, new_file, new_folder
 from uavgym.cli.flags import (
     ENVS,
-    SCENARIO,
     TRACE,
     Agent,
     EvalSteps,
@@ -26,7 +25,7 @@ from uavgym.cli.tasks import env_from, task_from
 from uavgym.scenario import override
 
 
-@with_flags(SCENARIO, ENVS, TRACE)
+@with_flags(ENVS, TRACE)
 def benchmark(
     flags: dict[str, Any],
     out: Annotated[Path | None, option("An empty or new folder", "a new one in runs/")] = None,
@@ -39,7 +38,6 @@ def benchmark(
 ) -> None:
     """Train PPO and score it beside the baselines on the same users."""
     from uavgym.benchmark import run_benchmark
-    from uavgym.evaluation.lineup import caveats
     from uavgym.evaluation.results import table_of, unit_of
 
     task = task_from(flags, agent)
@@ -49,7 +47,6 @@ def benchmark(
             out,
             agent=agent,
             ppo=not no_ppo,
-            both_rewards="reward" not in flags,
             steps=steps,
             eval_steps=eval_steps,
             seed=seed or 0,
@@ -61,7 +58,7 @@ def benchmark(
         unit = unit_of(comparison.scenario)
         print(f"{task.env_id}: {unit} over {comparison.steps:,} steps, with 95% intervals\n")
         print_rows(table_of(comparison).lines())
-        print("", *caveats(task), sep="\n")
+        print("", *comparison.notes, sep="\n")
     note(f"Saved the figure, tables and results in {out}")
 
 
@@ -79,7 +76,7 @@ def _naming_checkpoints(out: Path, pattern: str) -> Iterator[None]:
         raise
 
 
-@with_flags(SCENARIO, ENVS, TRACE)
+@with_flags(ENVS, TRACE)
 def train(
     flags: dict[str, Any],
     out: Annotated[Path, typer.Option(help="An empty or new folder for the agent.")],
@@ -106,7 +103,7 @@ def train(
         note(f"Score it with: uavgym benchmark --agent {out}")
 
 
-@with_flags(SCENARIO, ENVS, lists=True)
+@with_flags(ENVS, lists=True)
 def sweep(
     flags: dict[str, Any],
     file: Annotated[Path | None, typer.Argument(help="A TOML file; flags override it.")] = None,
@@ -153,7 +150,7 @@ def sweep(
     raise typer.Exit(1 if result.failures else 0)
 
 
-@with_flags(SCENARIO, ENVS, TRACE)
+@with_flags(ENVS, TRACE)
 def watch(
     flags: dict[str, Any],
     out: Annotated[Path | None, option("A new .gif file", "a new one in runs/")] = None,

@@ -5,7 +5,7 @@ from typing import Any
 
 from uavgym._errors import InputError
 from uavgym.cli.flags import CELL, READING
-from uavgym.envs.task import DEPLOY_1D, DEPLOY_2D, Task, deploy_id
+from uavgym.tasks import DEPLOY_1D, Task, default_id, deploy_id, make_task
 from uavgym.traces import load_trace
 
 
@@ -33,4 +33,4 @@ def task_from(flags: dict[str, Any], agent: Path | None = None) -> Task:
         raise InputError(f"--{stray[0].replace('_', '-')} is for reading a trace: give --trace too")
     if agent is not None:
         return saving.task_for(agent, env_id, keywords)
-    return Task.make(env_id or DEPLOY_2D, keywords)
+    return make_task(env_id or default_id(keywords), keywords)

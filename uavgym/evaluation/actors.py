@@ -9,9 +9,9 @@ import numpy as np
 from uavgym._errors import InputError
 from uavgym.baselines import PerfectKnowledge, Random
 from uavgym.baselines.base import Baseline
-from uavgym.envs.base import BaseEnv
-from uavgym.envs.task import Task
+from uavgym.envs.single import SingleEnv
 from uavgym.scenario.geometry import Array
+from uavgym.tasks import Task
 from uavgym.world.users import Users
 
 # Wrappers that change neither what a policy sees nor what its action does. They go by name, since
@@ -42,7 +42,7 @@ class Actor:
         self.stepped: Any = None  # the env to step, for a policy that cannot be run in batches
         self.batchable = True  # whether `act` may be given any observations, in any order
         if isinstance(policy, Baseline):
-            _check_spaces(policy._task.observation_space(), policy._codec.space(), task)
+            _check_spaces(*policy.task.shape(), task)
         else:
             self._unwrap(env)
 
@@ -78,7 +78,7 @@ class Actor:
             _stepper(w) in ("ObservationWrapper", "ActionWrapper") for w in self._wrappers
         )
         # A plain function may keep a memory, or read the users from the env.
-        if isinstance(outer, BaseEnv) and not (stateless and hasattr(self.policy, "predict")):
+        if isinstance(outer, SingleEnv) and not (stateless and hasattr(self.policy, "predict")):
             self.stepped = top
         self.batchable = stateless
         if not self._wrappers and hasattr(self.policy, "observation_space"):
@@ -91,7 +91,7 @@ class Actor:
     def act(self, observations: Array, users: Users | None = None) -> Array:
         """The env's own actions for a batch of its own observations."""
         if isinstance(self.policy, PerfectKnowledge) and users is not None:
-            return self.policy._place(users)
+            return self.policy.rule(users)
         for wrapper in self._wrappers:
             if isinstance(wrapper, gymnasium.ObservationWrapper):
                 observations = np.array([wrapper.observation(row) for row in observations])

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,12 @@ from uavgym.evaluation.tables import Table, figure, form_for
 
 RESULTS_FILE = "results.json"
 REFERENCE = "majority-vote"
+_UNITS = {
+    "throughput": "throughput (bit/s/Hz)",
+    "success": "success probability",
+    "rate": "rate (Mbit/s)",
+    "fairness": "geometric-mean rate (Mbit/s)",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,7 @@ class Result:
     verdict: str | None = None  # "better", "worse" or "tie"
     middle_mean: float | None = None
     middle_ci95: float | None = None
+    score_ci95: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,9 @@ class Comparison:
     steps: int  # the rewards behind each mean
     reference: str
     results: list[Result]
+    optimum: str | None = None  # what a score of 1 is: "exact", "searched" or "bounded"
+    score_bound: float | None = None
+    notes: list[str] = field(default_factory=list)  # what a reader of the table needs to know
 
     def __getitem__(self, policy: str) -> Result:
         return {result.policy: result for result in self.results}[policy]
@@ -68,8 +78,7 @@ class Comparison:
 
 def unit_of(settings: Mapping[str, Any]) -> str:
     """What the reward measures, from an env's keywords."""
-    throughput = settings["objective"] == "throughput"
-    unit = "throughput (bit/s/Hz)" if throughput else "success probability"
+    unit = _UNITS[settings["objective"]]
     return f"{unit}, less energy" if settings.get("energy_weight") else unit
 
 
@@ -95,7 +104,11 @@ def table_of(comparison: Comparison) -> Table:
 def from_dict(document: dict[str, Any]) -> Comparison:
     """The inverse of `Comparison.to_dict`."""
     fields = {key: document[key] for key in ("env", "scenario", "seed", "steps", "reference")}
-    return Comparison(**fields, results=[Result(**row) for row in document["results"]])
+    fields |= {key: document[key] for key in ("optimum", "score_bound", "notes") if key in document}
+    results = [Result(**row) for row in document["results"]]
+    if "optimum" not in fields and any(result.score is not None for result in results):
+        fields["optimum"] = "exact"  # files without the field have scores on the paper's task alone
+    return Comparison(**fields, results=results)
 
 
 def load_results(path: str | os.PathLike[str]) -> Comparison:

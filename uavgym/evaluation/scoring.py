@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -10,14 +11,16 @@ import numpy as np
 
 from uavgym._errors import InputError, integer, valid_seed
 from uavgym.baselines import PerfectKnowledge, Random
-from uavgym.envs.task import Task, task_of
+from uavgym.baselines.named import BY_NAME
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.results import REFERENCE, Comparison, Result
 from uavgym.evaluation.rollouts import Schedule
 from uavgym.evaluation.statistics import mean_and_ci95, verdict
+from uavgym.references.scale import Play
 from uavgym.scenario.geometry import Array
-from uavgym.theory.counts import count_law, count_optimum, distinct_rows, expected_values, quasi_law
-from uavgym.theory.sectors import centre_value
+from uavgym.tasks import Task, task_of
+from uavgym.theory.counts import distinct_rows
+from uavgym.world.motion import EPISODE_STEPS
 
 MAX_STEPS = 10**10
 
@@ -30,6 +33,7 @@ def evaluate(policy: Any, env: Any, steps: int = 100_000, seed: int = 0) -> Resu
     scored once and `steps` is ignored.
     """
     name = getattr(policy, "__name__", type(policy).__name__)
+    name = policy.name if type(policy) in BY_NAME.values() else name
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name).lower()
     return compare({words: policy}, env, steps, seed).results[0]
 
@@ -46,7 +50,8 @@ def compare(
     task, seed = task_of(env), valid_seed(seed)
     schedule = Schedule(task, integer("steps", steps, 1, MAX_STEPS), seed)
     actors = {str(name): Actor(policy, env, task, seed) for name, policy in policies.items()}
-    results, samples = [], {}
+    results, samples, plays = [], {}, []
+    scale, trial = task.scale, _Trial(schedule, seed, schedule._steps)
     for name, actor in actors.items():
         rollout = schedule.play(actor)
         samples[name] = rollout.tally.samples()
@@ -54,8 +59,11 @@ def compare(
         if rollout.middle is not None and rollout.middle.steps:
             mean, ci95 = mean_and_ci95(rollout.middle.samples())
             result = replace(result, middle_mean=mean, middle_ci95=ci95)
-        if task.is_papers and rollout.first is not None:
-            result = _with_theory(result, task, actor, *rollout.first)
+        if scale is not None:
+            of_counts = rollout.first and _depends_on_counts_alone(task, actor, *rollout.first)
+            place = partial(positions_for, task, actor) if of_counts else None
+            plays.append(Play(samples[name], result.ci95, place, actor.stepped is None))
+            result = replace(result, **asdict(scale.judge(plays[-1], trial)))
         results.append(result)
 
     reference = REFERENCE if REFERENCE in actors else results[0].policy
@@ -65,21 +73,30 @@ def compare(
             call = verdict(gap, ci95, result.mean)
             results[i] = replace(result, difference=gap, difference_ci95=ci95, verdict=call)
     settings = {"dim": task.scenario.dim, **task.description()}
-    return Comparison(task.env_id, settings, seed, rollout.tally.steps, reference, results)
+    bound, why = (None, "") if scale is None else scale.bound(plays, trial)
+    notes = [note for note in (scale and scale.note, why, *task.notes()) if note]
+    known: dict[str, Any] = {
+        "optimum": scale and scale.optimum,
+        "score_bound": bound,
+        "notes": notes,
+    }
+    return Comparison(task.env_id, settings, seed, rollout.tally.steps, reference, results, **known)
 
 
-def _with_theory(result: Result, task: Task, actor: Actor, seen: Array, flown: Array) -> Result:
-    scenario, value, exact = task.scenario, result.mean, None
-    if _depends_on_counts_alone(task, actor, seen, flown):
-        law = count_law(scenario.sectors, scenario.mean_users)
-        counts, probability = law or quasi_law(scenario)
-        positions = positions_for(task, actor, counts)
-        value = float(expected_values(scenario, counts, positions) @ probability)
-        exact = value if law else None
-    centre = centre_value(scenario)
-    gain = count_optimum(scenario) - centre
-    score = (value - centre) / gain if gain > 1e-9 * centre else None
-    return replace(result, exact=exact, score=score)
+@dataclass
+class _Trial:
+    schedule: Schedule
+    seed: int
+    steps: int
+    time_limit: int = EPISODE_STEPS
+    _played: dict[str, Array] = field(default_factory=dict)
+
+    def baseline(self, name: str) -> Array:
+        if name not in self._played:
+            task = self.schedule.task
+            actor = Actor(BY_NAME[name](task), task, task, self.seed)
+            self._played[name] = self.schedule.play(actor).tally.samples()
+        return self._played[name]
 
 
 def positions_for(task: Task, actor: Actor, counts: Array) -> Array:

@@ -11,13 +11,12 @@ from PIL import Image
 from uavgym._errors import InputError, integer, valid_seed
 from uavgym._files import atomic, require_new_file
 from uavgym._progress import progress_bar
-from uavgym.envs.rendering import draw
-from uavgym.envs.task import Task
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.rollouts import decide
 from uavgym.figures.style import colour_of
 from uavgym.scenario.geometry import Array
-from uavgym.world.deployment import EPISODE_STEPS
+from uavgym.tasks import Task
+from uavgym.world.motion import EPISODE_STEPS
 
 MAX_FRAMES = 1000
 
@@ -44,7 +43,7 @@ def write_gif(
             sheet = Image.fromarray(np.concatenate(panels, axis=task.scenario.dim - 1))
             images.append(sheet.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE))
             show(done + 1)
-    pause = 150 if task.aircraft else 700  # ms; independent realizations take longer to read
+    pause = 150 if task.episodic else 700  # ms; independent realizations take longer to read
     with atomic(path) as scratch:
         images[0].save(scratch, save_all=True, append_images=images[1:], duration=pause, loop=0)
     return dict(zip(policies, means, strict=True))
@@ -53,20 +52,22 @@ def write_gif(
 def _film(task: Task, name: str, policy: Any, seed: int) -> Iterator[tuple[Array, float]]:
     """Frames, each with the mean reward so far. A flight starts again after each episode."""
     actor, rng = Actor(policy, task, task, seed), np.random.default_rng(seed)
-    width = {1: 1100 if task.layout else 640, 2: 480 if task.layout else 320}[task.scenario.dim]
     total, steps = 0.0, 0
     while True:
-        simulator, flying = task.simulator(task.uavs, rng), True
-        trail = deque([simulator.position.copy()], maxlen=25 if task.aircraft else 4)
+        simulator, flying = task.simulator(task.rows, rng), True
+        trail = deque([simulator.motion.position.copy()], maxlen=25 if task.episodic else 4)
         for step in range(1, EPISODE_STEPS + 1):
             users = simulator.users
-            targets = decide(task, actor, simulator) if flying else simulator.position
-            reward, terminated, _ = simulator.step(targets)
-            counted = users.sizes > 0 if task.layout else np.ones(1, dtype=bool)
-            total, steps = total + flying * float(reward @ counted), steps + int(counted.sum())
+            reward, terminated = np.zeros(task.rows), np.ones(1, dtype=bool)
+            if flying:
+                reward, terminated, _ = simulator.step(decide(task, actor, simulator))
+            else:
+                simulator.advance()
+            counted = task.counted(users)
+            total, steps = total + float(reward @ counted), steps + int(counted.sum())
             flying &= not terminated.any()
-            trail.append(simulator.position.copy())
+            trail.append(simulator.motion.position.copy())
             mean = total / max(steps, 1)
             caption = f"{name}: mean {mean:.2f}, " + (f"step {step}" if flying else "landed")
-            frame = draw(task, users, trail[-1], caption, np.array(trail), colour_of(name), width)
+            frame = task.frame(users, trail[-1], caption, np.array(trail), colour_of(name), True)
             yield frame, mean

@@ -5,11 +5,11 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from uavgym.envs.task import Task
 from uavgym.evaluation import Comparison
 from uavgym.evaluation.results import unit_of
 from uavgym.figures.moves import draw_moves, typical_observations
 from uavgym.figures.style import colour_of, new_figure, tidy
+from uavgym.tasks import Task
 
 
 def benchmark_figure(
@@ -27,7 +27,7 @@ def benchmark_figure(
         _learning(axes[1], comparison, curves)
         where = "training slots, against held-out levels" if task.trace else "the training users"
         tidy(axes[1], "training steps", f"mean {unit}", f"(b) Learning on {where}")
-    goes = "aims" if task.aircraft else "flies"
+    goes = "aims" if task.episodic else "flies"
     heading = f"({'c' if curves else 'b'}) Where each policy {goes} for typical counts"
     bottom.suptitle(heading, x=0.01, ha="left", fontsize="medium")
     draw_moves(bottom, task, policies, typical_observations(task, 6))
@@ -35,16 +35,7 @@ def benchmark_figure(
 
 
 def title_of(task: Task) -> str:
-    scenario, parts = task.scenario, [task.env_id]
-    if task.layout:
-        parts.append(f"{task.uavs} UAVs")
-    parts.append(task.trace.name if task.trace else f"μ = {scenario.mean_users:g}")
-    parts.append(scenario.channel if isinstance(scenario.channel, str) else "own channel")
-    if scenario.rician_k_db is not None:
-        parts.append(f"K = {scenario.rician_k_db:g} dB")
-    if scenario.objective == "success":
-        parts.append(f"ρ = {scenario.coverage_radius:.0f} m")
-    return ", ".join(parts)
+    return ", ".join([task.env_id, *task.title])
 
 
 def _values(axes: Any, comparison: Comparison, unit: str) -> None:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from uavgym.envs.task import Task
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.scoring import positions_for
 from uavgym.figures.style import colour_of
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array
+from uavgym.tasks import Task
 from uavgym.theory.counts import distinct_rows, distinct_shapes
 from uavgym.world.users import batch_cells
 
@@ -27,8 +27,8 @@ _MARKERS = {
 
 def typical_observations(task: Task, most: int) -> Array:
     """One observation for each of the commonest patterns of counts."""
-    fleets = max(1, min(20_000, batch_cells(task.scenario, 2**18)) // task.uavs)
-    seen = task.simulator(fleets * task.uavs, np.random.default_rng(0)).observe()
+    fleets = max(1, min(20_000, batch_cells(task.scenario, 2**18)) // task.rows)
+    seen = task.simulator(fleets * task.rows, np.random.default_rng(0)).observe()
     occupied = seen[:, : task.scenario.sectors].any(axis=1)
     seen = seen[occupied] if occupied.any() else seen
     counts = seen[:, : task.scenario.sectors]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from uavgym import baselines, theory
-from uavgym.envs.task import Task, deploy_id
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.rollouts import Schedule
 from uavgym.evaluation.statistics import ci95_of, mean_and_ci95
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array, directions
+from uavgym.tasks import Task, deploy_id, make_task
 from uavgym.theory.displacement import vote
 from uavgym.theory.sectors import centre_value
 
@@ -103,7 +103,7 @@ def learned(scenario: Scenario, effort: Effort) -> list[Record]:
 
 def _task(scenario: Scenario, cells: int = 1) -> Task:
     fleet = {"cells": cells} if cells > 1 else {}
-    return Task.make(deploy_id(scenario.dim), scenario.keywords() | fleet)
+    return make_task(deploy_id(scenario.dim), scenario.keywords() | fleet)
 
 
 def _record(
@@ -147,9 +147,9 @@ def _simulate_vote(
     On a fleet they are the middle cell's, in the realizations where it has a user.
     """
     task = _task(scenario, cells)
-    middle = task.layout.middle if task.layout else 0
+    middle = task.middle or 0
     # Draw enough fleets that about `realizations` have a user in the middle cell.
-    occupied = -math.expm1(-scenario.mean_users) if task.layout else 1
+    occupied = -math.expm1(-scenario.mean_users) if cells > 1 else 1
     total, products, n = np.zeros(len(betas)), np.zeros((len(betas), len(betas))), 0
     for simulator, _ in Schedule(task, round(realizations / occupied) * cells, seed).batches():
         reach = scenario.half_width * directions(scenario.dim)[vote(simulator.observe())]

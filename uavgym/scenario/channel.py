@@ -21,13 +21,17 @@ class Channel(Protocol):
 
 
 # The models below take squared distances, which spares the simulator a square root for each user.
+# An altitude is one number, or one for each distance.
+Height = float | Array
+_ALTITUDES_TO_PROVE = 32
+_NEPERS = -math.log(10) / 10  # turns a loss in dB into the logarithm of a gain
 
 
 @dataclass(frozen=True)
 class FreeSpace:
     """The paper's line-of-sight link."""
 
-    def snr(self, reference: float, squared: Array, altitude: float) -> Array:
+    def snr(self, reference: float, squared: Array, altitude: Height) -> Array:
         return reference / (squared + altitude * altitude)
 
 
@@ -40,21 +44,50 @@ class LineOfSight(FreeSpace):
     los_db: float
     nlos_db: float
 
-    def snr(self, reference: float, squared: Array, altitude: float) -> Array:
+    def snr(self, reference: float, squared: Array, altitude: Height) -> Array:
         elevation = np.degrees(np.arctan2(altitude, np.sqrt(squared)))
         p_los = 1 / (1 + self.a * np.exp(-self.b * (elevation - self.a)))
         excess_db = self.nlos_db + p_los * (self.los_db - self.nlos_db)
-        return super().snr(reference, squared, altitude) * np.exp(excess_db * (-math.log(10) / 10))
+        return super().snr(reference, squared, altitude) * np.exp(excess_db * _NEPERS)
+
+    def snr_by_sight(
+        self, reference: float, squared: Array, altitude: Height, clear: Array
+    ) -> Array:
+        """Among buildings, where each link is known to be `clear` or blocked."""
+        gains = np.where(clear, math.exp(self.los_db * _NEPERS), math.exp(self.nlos_db * _NEPERS))
+        return super().snr(reference, squared, altitude) * gains
 
 
 class Checked:
     """A user's channel, whose every answer is checked before it can reach a reward."""
 
     def __init__(self, channel: Channel) -> None:
-        self.channel = channel
+        self.channel: Any = channel
+        self._takes_arrays: bool | None = None
 
-    def snr(self, reference: float, squared: Array, altitude: float) -> Array:
-        flat = np.sqrt(np.ravel(squared))
+    def snr(self, reference: float, squared: Array, altitude: Height) -> Array:
+        if not isinstance(altitude, np.ndarray):
+            return reference * self._gain(np.ravel(squared), altitude).reshape(np.shape(squared))
+        squared, heights = np.broadcast_arrays(squared, altitude)
+        return reference * self._gain_at(squared.ravel(), heights.ravel()).reshape(squared.shape)
+
+    def _gain_at(self, squared: Array, heights: Array) -> Array:
+        """`gain` need only take one altitude. It gets an array once it has shown that it can."""
+        if self._takes_arrays:
+            return self._gain(squared, heights)
+        gains, order = np.empty(len(squared)), np.argsort(heights, kind="stable")
+        levels = np.split(order, np.flatnonzero(np.diff(heights[order])) + 1) if len(order) else []
+        for level in levels:
+            gains[level] = self._gain(squared[level], float(heights[level[0]]))
+        if self._takes_arrays is None and len(levels) >= _ALTITUDES_TO_PROVE:
+            try:
+                self._takes_arrays = np.allclose(self._gain(squared, heights), gains, 1e-12, 0)
+            except Exception:  # whatever a function of one number makes of an array
+                self._takes_arrays = False
+        return gains
+
+    def _gain(self, squared: Array, altitude: Height) -> Array:
+        flat = np.sqrt(squared)
         answer = np.asarray(self.channel.gain(flat, altitude))
         name = f"channel {type(self.channel).__name__}.gain()"
         if answer.shape != flat.shape or answer.dtype.kind not in "fiub":
@@ -67,10 +100,10 @@ class Checked:
             first = int(usable.argmin())
             found = "NaN" if np.isnan(answer[first]) else answer[first]
             raise InputError(
-                f"{name} returned {found} at {np.ravel(squared)[first] ** 0.5:g} m; "
+                f"{name} returned {found} at {squared[first] ** 0.5:g} m; "
                 "a gain is finite, at least 0, and linear (not dB)"
             )
-        return reference * answer.astype(float).reshape(np.shape(squared))
+        return answer.astype(float)
 
 
 Model = FreeSpace | Checked

@@ -37,7 +37,21 @@ def symmetries(dim: int) -> Array:
 def permutations(points: Array) -> Array:
     """For each symmetry, the index of the point that it carries onto each of (n, dim) points."""
     images = points @ symmetries(points.shape[1]).transpose(0, 2, 1)
-    return np.abs(images[:, None] - points[:, None]).sum(axis=-1).argmin(axis=-1)
+    rank = np.lexsort(points.T).argsort()
+    return np.array([np.lexsort(image.T)[rank] for image in images])
+
+
+def turned_axes(dim: int, groups: int, width: int) -> tuple[Array, Array]:
+    """(order, sign) for `groups` runs of `width` numbers, each of which begins with a position.
+
+    Each symmetry turns them into `numbers[order] * sign`.
+    """
+    turns = symmetries(dim)
+    order = np.tile(np.arange(groups * width).reshape(groups, width), (len(turns), 1, 1))
+    sign = np.ones(order.shape)
+    order[..., :dim] = order[..., :1] + np.abs(turns).argmax(axis=2)[:, None]
+    sign[..., :dim] = turns.sum(axis=2)[:, None]
+    return order.reshape(len(turns), -1), sign.reshape(len(turns), -1)
 
 
 def lattice(dim: int, side: int) -> Array:

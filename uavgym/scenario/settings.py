@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,33 +11,39 @@ from uavgym._errors import InputError, known_keywords, number, one_of
 from uavgym.scenario.channel import Channel, Checked, Model, resolve
 from uavgym.scenario.fading import Rician
 from uavgym.scenario.geometry import Array
+from uavgym.scenario.keywords import (
+    DEFAULTS,
+    MAX_MEAN_USERS,
+    MIN_MEAN_USERS,
+    PAPER_OBJECTIVES,
+    checked,
+    names_in,
+    override,
+    read,
+)
 
-MAX_MEAN_USERS = 1_000_000
-MIN_MEAN_USERS = 1e-12
-DEFAULT_THRESHOLD_DB = 17.0
-KEYWORDS = (
-    "objective", "mean_users", "density", "half_width", "altitude", "tx_power_dbm", "noise_dbm",
-    "reference_gain_db", "snr_threshold_db", "coverage_radius", "channel", "rician_k_db",
-)  # fmt: skip
-_ALTERNATIVES = (("mean_users", "density"), ("snr_threshold_db", "coverage_radius"))
+KEYWORDS = names_in("Cell and users", "Radio")
+_LIGHT_SPEED = 299_792_458.0  # m/s
 
 
 class UnreachableThresholdError(InputError):
     """No user could succeed, wherever the UAV flew."""
 
 
-def override(keywords: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """`keywords` with `changes`, where a change to one of two alternatives replaces the other."""
-    replaced = {name for pair in _ALTERNATIVES if changes.keys() & pair for name in pair}
-    return {k: v for k, v in keywords.items() if k not in replaced} | changes
+class _Unsaid(float):
+    """A default that another keyword may replace, told apart from the same number given."""
+
+
+_NOISE, _GAIN = _Unsaid(DEFAULTS["noise_dbm"]), _Unsaid(DEFAULTS["reference_gain_db"])
 
 
 @dataclass(frozen=True, init=False)
 class Scenario:
     """One cell, its users and its radio. The defaults are the paper's.
 
-    Lengths are in metres. Give `mean_users` (μ) or `density` (λ, per m or m²), and
-    `snr_threshold_db` or `coverage_radius`; all four can be read afterwards.
+    Lengths are in metres. Give `mean_users` (μ) or `density` (λ, per m or m²), `snr_threshold_db`
+    or `coverage_radius`, and `reference_gain_db` or `carrier_ghz`. `bandwidth_mhz` sets the noise
+    unless `noise_dbm` is given.
     """
 
     dim: int
@@ -51,84 +57,99 @@ class Scenario:
     snr_threshold_db: float
     channel: str | Channel = field(compare=False)
     rician_k_db: float | None
-    _model: Model = field(init=False, repr=False)
-    _given_radius: float | None = field(init=False, repr=False, compare=False)
+    bandwidth_mhz: float
+    carrier_ghz: float | None = field(compare=False)
+    model: Model = field(init=False, repr=False)  # what `channel` names
+    _given: dict[str, Any] = field(init=False, repr=False, compare=False)
 
     def __init__(
         self,
         dim: int = 2,
         *,
-        objective: str = "throughput",
+        objective: str = DEFAULTS["objective"],
         mean_users: float | None = None,
         density: float | None = None,
-        half_width: float = 1000.0,
-        altitude: float = 100.0,
-        tx_power_dbm: float = 10.0,
-        noise_dbm: float = -110.0,
-        reference_gain_db: float = -47.0,
+        half_width: float = DEFAULTS["half_width"],
+        altitude: float = DEFAULTS["altitude"],
+        tx_power_dbm: float = DEFAULTS["tx_power_dbm"],
+        noise_dbm: float = _NOISE,
+        reference_gain_db: float = _GAIN,
         snr_threshold_db: float | None = None,
         coverage_radius: float | None = None,
-        channel: str | Channel = "free-space",
+        channel: str | Channel = DEFAULTS["channel"],
         rician_k_db: float | None = None,
+        carrier_ghz: float | None = None,
+        bandwidth_mhz: float = DEFAULTS["bandwidth_mhz"],
         **unknown: Any,
     ) -> None:
+        arguments = locals()
         known_keywords(unknown, KEYWORDS)
-        if rician_k_db is not None:
-            rician_k_db = number("rician_k_db", rician_k_db, -300, 300, "dB")
+        one_of("objective", objective, PAPER_OBJECTIVES)
+        self._set(dim, {name: arguments[name] for name in KEYWORDS}, checked("altitude", altitude))
+        self.require_reachable(float(self.snr(self._scan).max()), f"at altitude={self.altitude:g}")
+
+    def _set(self, dim: int, keywords: dict[str, Any], altitude: float | None) -> None:
+        plain = ("objective", "half_width", "tx_power_dbm", "rician_k_db", "bandwidth_mhz")
+        given = {k: v for k, v in keywords.items() if not isinstance(v, _Unsaid | None)}
+        channel = keywords.get("channel", DEFAULTS["channel"])
         vars(self).update(
+            read(keywords, *plain, "carrier_ghz"),
             dim=one_of("dim", dim, (1, 2)),
-            objective=one_of("objective", objective, ("throughput", "success")),
-            half_width=number("half_width", half_width, 1e-3, 1e7, "m"),
-            altitude=number("altitude", altitude, 1e-3, 1e7, "m"),
-            tx_power_dbm=number("tx_power_dbm", tx_power_dbm, -300, 300, "dBm"),
-            noise_dbm=number("noise_dbm", noise_dbm, -300, 300, "dBm"),
-            reference_gain_db=number("reference_gain_db", reference_gain_db, -300, 300, "dB"),
+            altitude=altitude,
             channel=channel,
-            rician_k_db=rician_k_db,
-            _model=resolve(channel),
+            model=resolve(channel),
+            _given=given,
         )
-        self._set_load(mean_users, density)
-        self._set_threshold(snr_threshold_db, coverage_radius)
+        for pair in (
+            ("mean_users", "density"),
+            ("snr_threshold_db", "coverage_radius"),
+            ("reference_gain_db", "carrier_ghz"),
+        ):
+            if given.keys() >= set(pair):
+                raise InputError(f"give {pair[0]} or {pair[1]}, not both")
+        self._set_link_budget()
+        self._set_load()
+        self._set_threshold()
 
-    def _set_load(self, mean_users: float | None, density: float | None) -> None:
-        if density is None:
-            mean_users = 4.0 if mean_users is None else mean_users
-            load = number("mean_users", mean_users, MIN_MEAN_USERS, MAX_MEAN_USERS)
-        elif mean_users is None:
-            area = (2 * self.half_width) ** self.dim
-            unit = "users per " + ("m" if self.dim == 1 else "m²")
-            load = area * number(
-                "density", density, MIN_MEAN_USERS / area, MAX_MEAN_USERS / area, unit
-            )
-        else:
-            raise InputError("give mean_users or density, not both")
-        vars(self)["mean_users"] = load
+    def _set_link_budget(self) -> None:
+        noise = _NOISE + 10 * math.log10(self.bandwidth_mhz)  # -170 dBm/Hz
+        gain: float = _GAIN
+        if self.carrier_ghz is not None:  # Friis's law at 1 m
+            gain = 20 * math.log10(_LIGHT_SPEED / (4 * math.pi * self.carrier_ghz * 1e9))
+        derived = {"noise_dbm": noise, "reference_gain_db": gain}
+        vars(self).update(read(derived | self._given, *derived))
 
-    def _set_threshold(self, threshold_db: float | None, radius: float | None) -> None:
-        if radius is None:
-            threshold_db = DEFAULT_THRESHOLD_DB if threshold_db is None else threshold_db
-            threshold_db = number("snr_threshold_db", threshold_db, -1500, 1500, "dB")
-            threshold = 10 ** (threshold_db / 10)
-        elif threshold_db is None:
-            radius = number("coverage_radius", radius, 0, 1e8, "m", above=True)
-            threshold = float(self.snr(np.array(radius)))
-            if threshold == 0:
-                raise InputError(f"coverage_radius={radius:g} is where the channel's gain is 0")
-            threshold_db = 10 * math.log10(threshold)
-        else:
-            raise InputError("give snr_threshold_db or coverage_radius, not both")
-        vars(self).update(snr_threshold_db=threshold_db, threshold=threshold, _given_radius=radius)
+    def _set_load(self) -> None:
+        if "density" not in self._given:
+            vars(self).update(read(self._given, "mean_users"))
+            return
+        area = (2 * self.half_width) ** self.dim
+        unit = "users per " + ("m" if self.dim == 1 else "m²")
+        span = MIN_MEAN_USERS / area, MAX_MEAN_USERS / area
+        vars(self)["mean_users"] = area * number("density", self._given["density"], *span, unit)
 
-        best = float(self.snr(self._scan).max())
-        met = best >= threshold
+    def _set_threshold(self) -> None:
+        if "coverage_radius" not in self._given:
+            vars(self).update(read(self._given, "snr_threshold_db"))
+            return
+        radius = self.coverage_radius
+        threshold = float(self.snr(np.array(radius)))
+        if threshold == 0:
+            raise InputError(f"coverage_radius={radius:g} is where the channel's gain is 0")
+        vars(self).update(snr_threshold_db=10 * math.log10(threshold), threshold=threshold)
+
+    def require_reachable(self, best: float, where: str) -> None:
+        """Refuse a threshold that the `best` mean SNR, found `where`, cannot meet."""
+        met = best >= self.threshold
         if not met and best > 0 and self.fading is not None:
-            met = bool(self.fading.exceeds(np.array(threshold / best)) > 1e-9)
-        # A throughput task that left the threshold alone may fly as high as it likes.
-        if not met and (self.objective == "success" or threshold_db != DEFAULT_THRESHOLD_DB):
+            met = bool(self.fading.exceeds(np.array(self.threshold / best)) > 1e-9)
+        # A task that is not paid for success and left the threshold alone may fly at any height.
+        moved = self.snr_threshold_db != DEFAULTS["snr_threshold_db"]
+        if not met and (self.objective == "success" or moved):
             best_db = 10 * math.log10(best) if best > 0 else -math.inf
             raise UnreachableThresholdError(
-                f"no user can meet the threshold snr_threshold_db={threshold_db:g}: the best mean "
-                f"SNR at altitude={self.altitude:g} is {best_db:.1f} dB"
+                f"no user can meet the threshold snr_threshold_db={self.snr_threshold_db:g}: the "
+                f"best mean SNR {where} is {best_db:.1f} dB"
             )
 
     @property
@@ -139,8 +160,8 @@ class Scenario:
     @property
     def coverage_radius(self) -> float:
         """ρ as given, or else the farthest distance at which the mean SNR meets the threshold."""
-        if self._given_radius is not None:
-            return self._given_radius
+        if "coverage_radius" in self._given:
+            return checked("coverage_radius", self._given["coverage_radius"])
         return self.coverage_edges[-1] if self.coverage_edges else 0.0
 
     @property
@@ -168,10 +189,10 @@ class Scenario:
 
     def snr(self, distance: Array) -> Array:
         """Mean SNR, linear, of a user at a horizontal distance from the UAV."""
-        return self._snr_at_squared(distance * distance)
+        return self.snr_at_squared(distance * distance)
 
-    def _snr_at_squared(self, squared: Array) -> Array:
-        return self._model.snr(self.reference_snr, squared, self.altitude)
+    def snr_at_squared(self, squared: Array) -> Array:
+        return self.model.snr(self.reference_snr, squared, self.altitude)
 
     @cached_property
     def coverage_edges(self) -> tuple[float, ...]:
@@ -194,15 +215,21 @@ class Scenario:
     def _scan(self) -> Array:
         """Distances from 0 to the end of coverage, finest beneath the UAV."""
         far = self.diameter
-        if not isinstance(self._model, Checked):  # a user's gain need not exist outside the cell
+        if not isinstance(self.model, Checked):  # a user's gain need not exist outside the cell
             far = max(far, 1.01 * math.sqrt(self.reference_snr / self.threshold))
         return self.altitude * np.sinh(np.linspace(0, math.asinh(far / self.altitude), 2048))
 
     def keywords(self) -> dict[str, Any]:
         """Keywords that rebuild this scenario, given `dim`."""
-        threshold = "coverage_radius" if self._given_radius is None else "snr_threshold_db"
-        return {k: getattr(self, k) for k in KEYWORDS if k not in ("density", threshold)}
+        left_out = {
+            "density",
+            "snr_threshold_db" if "coverage_radius" in self._given else "coverage_radius",
+            "carrier_ghz" if self.carrier_ghz is None else "reference_gain_db",
+            # Stored runs are matched by their keywords, and older ones lack this one.
+            "bandwidth_mhz" if self.bandwidth_mhz == DEFAULTS["bandwidth_mhz"] else "",
+        }
+        return {name: getattr(self, name) for name in KEYWORDS if name not in left_out}
 
-    def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some keywords changed."""
-        return Scenario(**override({"dim": self.dim, **self.keywords()}, changes))
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keywords changed. What was derived, not given, is derived again."""
+        return type(self)(**override({"dim": self.dim, **self._given}, changes))

@@ -10,9 +10,10 @@ from typing import Any
 
 from uavgym._errors import InputError
 from uavgym._version import __version__
-from uavgym.envs.task import Task
 from uavgym.evaluation import Comparison, compare, lineup
 from uavgym.sweep.settings import Grid
+from uavgym.tasks import Task
+from uavgym.tasks.stored import stored_task
 from uavgym.world.versions import PHYSICS_VERSIONS
 
 EVALUATION_SEED = 0
@@ -58,7 +59,7 @@ def plan(grid: Grid) -> list[Job]:
     jobs = []
     for axes, task in grid.scenarios:
         env, keywords = task.env_id, task.description()
-        eval_steps = grid.eval_steps or lineup.default_steps(task)
+        eval_steps = grid.eval_steps or task.scoring_steps
         for algorithm in grid.algorithms:
             steps = grid.steps or default_steps(task, algorithm)
             for seed in grid.seeds:
@@ -101,9 +102,8 @@ def attempt(job: Job, scratch: str) -> Outcome:
 
 def _perform(job: Job, folder: Path) -> Product:
     from uavgym.training.loop import one_thread, train
-    from uavgym.training.saving import stored_keywords
 
-    task = Task.make(job.env, stored_keywords({"keywords": job.keywords}))
+    task = stored_task({"env": job.env, "keywords": job.keywords})
     if _name(task, job.algorithm, job.seed, job.steps, job.eval_steps) != job.name:
         raise InputError(
             f"the worker's uavgym ({__version__}) has another version of the physics or the "

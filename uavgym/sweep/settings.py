@@ -14,24 +14,15 @@ from typing import Any
 import numpy as np
 
 from uavgym._errors import InputError, integer, known_keywords, one_of, valid_seed
-from uavgym.envs.task import (
-    AIRCRAFT_KEYWORDS,
-    DEPLOY_2D,
-    FLEET_KEYWORDS,
-    MOBILITY_KEYWORDS,
-    Task,
-    deploy_id,
-)
 from uavgym.evaluation.scoring import MAX_STEPS
-from uavgym.scenario import KEYWORDS
+from uavgym.scenario.keywords import DECLARED
+from uavgym.tasks import Task, default_id, deploy_id, make_task
 
 MAX_FILE_BYTES = 100_000
 MAX_JOBS = 10_000
 MAX_SEEDS = 1000  # the bootstrap holds 10,000 resamples of them at once
 ALGORITHMS = ("ppo", "a2c", "sac")  # the recipe's, named here so that checking needs no torch
-_SCENARIO_KEYS = (
-    "env", "dim", *KEYWORDS, "action_mode", *FLEET_KEYWORDS, *AIRCRAFT_KEYWORDS, *MOBILITY_KEYWORDS,
-)  # fmt: skip
+_SCENARIO_KEYS = ("env", "dim", *DECLARED)
 _KEYS = ("algorithms", "seeds", "steps", "eval_steps", *_SCENARIO_KEYS)
 
 
@@ -94,7 +85,7 @@ def grid_of(settings: Mapping[str, Any]) -> Grid:
         keywords = dict(zip(options, values, strict=True))
         # JSON has no infinity.
         axes = {k: "inf" if v == math.inf else v for k, v in keywords.items() if options[k][1:]}
-        scenarios.append((axes, Task.make(keywords.pop("env", DEPLOY_2D), keywords)))
+        scenarios.append((axes, make_task(keywords.pop("env", default_id(keywords)), keywords)))
     return Grid(scenarios, algorithms, seeds, flat.get("steps"), flat.get("eval_steps"))
 
 

@@ -18,7 +18,7 @@ from uavgym._errors import InputError, integer, valid_seed
 from uavgym._files import require_empty
 from uavgym._progress import progress_bar
 from uavgym._signals import deferred_stop, stoppable
-from uavgym.envs.task import Task, task_of
+from uavgym.tasks import Task, task_of
 from uavgym.training.networks import SymmetricPolicy
 from uavgym.training.recipe import build, default_steps, recipe
 from uavgym.training.saving import (
@@ -135,6 +135,7 @@ def _new_record(task: Task, algorithm: str, steps: int | None, seed: int) -> dic
     return {
         "env": task.env_id,
         "keywords": task.description(),
+        "given": sorted(name for name, value in task.given.items() if value is not None),
         "algorithm": algorithm,
         "hyperparameters": recipe(task, algorithm, steps),
         "seed": valid_seed(seed),

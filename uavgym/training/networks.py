@@ -8,7 +8,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from uavgym.envs.task import Task
+from uavgym.tasks import Task
 
 
 class ScaledCounts(BaseFeaturesExtractor):
@@ -107,7 +107,7 @@ class SymmetricPolicy(ActorCriticPolicy):
     def _build_mlp_extractor(self) -> None:
         space: Any = self.observation_space
         actions: Any = self.action_space
-        outputs = int(sum(getattr(actions, "nvec", actions.shape)))
+        outputs = spaces.flatdim(actions)
         scaling = ScaledCounts(space, **self._own["scaling"])
         self.mlp_extractor = _SymmetricNetwork(
             scaling, space.shape[0], outputs, self._own["turns"], self._own["widths"]
@@ -124,10 +124,11 @@ class SymmetricPolicy(ActorCriticPolicy):
         network = self.mlp_extractor
         if len(network.order) == 1:
             return
-        order, sign = map(torch.as_tensor, task.observation_images())
+        order, sign = map(torch.as_tensor, task.sensor.images())
         network.order.copy_(order)
         network.sign.copy_(sign)
-        network.images.copy_(torch.as_tensor(task.codec.images()))
+        turned, flipped = map(torch.as_tensor, task.codec.images())
+        network.images.copy_(torch.eye(turned.shape[1])[turned] * flipped[:, :, None])
         # The standard orientation sorts the counts first; in flight the position breaks ties.
         sectors, keys = task.scenario.sectors, len(network.priority)
         weights = torch.tensor([4.0**-i for i in range(sectors)] + [0.004, 0.002, 0.0])[:keys]

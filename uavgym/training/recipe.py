@@ -3,12 +3,13 @@
 from typing import Any
 
 import stable_baselines3 as sb3
+from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
 from uavgym._errors import InputError, integer, known_keywords, one_of
-from uavgym.envs.task import Task
 from uavgym.scenario.geometry import symmetries
+from uavgym.tasks import Task
 from uavgym.training.networks import ScaledCounts, SymmetricPolicy
 from uavgym.training.shaping import TrainingEnv
 from uavgym.world.users import batch_cells
@@ -25,17 +26,19 @@ def default_steps(task: Task, algorithm: str) -> int:
     if algorithm == "sac":  # one gradient step for every few samples, so far fewer of them
         return 100_000
     steps = 2_500_000
-    if task.trace is not None and task.aircraft is None:  # more passes would only memorise it
+    if task.trace is not None and not task.episodic:  # more passes would only memorise it
         steps = min(steps, max(200_000, 300 * task.trace.train_slots))
     return max(20_000, round(steps * min(1, 40 / task.scenario.mean_users)))
 
 
 def recipe(task: Task, algorithm: str, steps: int) -> dict[str, Any]:
     """Everything that shapes a run. The learning rate falls to 0 over `steps`."""
-    if one_of("algorithm", algorithm, ALGORITHMS) == "sac" and task.action_mode == "discrete":
+    if one_of("algorithm", algorithm, ALGORITHMS) == "sac" and not isinstance(
+        task.codec.space(), spaces.Box
+    ):
         raise InputError("sac needs action_mode='continuous'")
-    flies, scenario = task.aircraft is not None, task.scenario
-    scaling = {"sectors": scenario.sectors, "plain": 3 * flies, "load": scenario.mean_users}
+    flies, scenario = task.episodic, task.scenario
+    scaling = {"sectors": scenario.sectors, "plain": task.plain, "load": scenario.mean_users}
     # On the paper's task an action changes no later reward, so there is nothing to discount.
     settings: dict[str, Any] = {"gamma": 0.8 if flies else 0.0}
     network: dict[str, Any] = {"scaling": scaling, "widths": [64, 64]}
@@ -46,7 +49,7 @@ def recipe(task: Task, algorithm: str, steps: int) -> dict[str, Any]:
     else:
         network |= {
             "widths": [64, 64 if flies else 8],
-            "turns": 1 if task.source is not None else len(symmetries(scenario.dim)),
+            "turns": len(symmetries(scenario.dim)) if task.symmetric else 1,
             "log_std_init": -1.0,
         }
         # A short run gets smaller rollouts, so that it still makes some dozens of updates.
@@ -54,8 +57,8 @@ def recipe(task: Task, algorithm: str, steps: int) -> dict[str, Any]:
         rollout = min(largest, max(64, 2 ** (steps // 128).bit_length()))
         n_steps = 16 if flies else 4
         settings |= {"gae_lambda": 0.8} if flies else {}
-    n_envs = max(1, min(rollout // n_steps, batch_cells(scenario, 2**22)) // task.uavs)
-    rows = n_envs * task.uavs
+    n_envs = max(1, min(rollout // n_steps, batch_cells(scenario, 2**22)) // task.rows)
+    rows = n_envs * task.rows
     if algorithm != "sac":
         n_steps = 4 * max(1, round(rollout / rows / 4))
         settings["n_steps"] = n_steps

@@ -18,7 +18,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3 import SAC
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -26,9 +25,9 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from uavgym._errors import InputError, integer
 from uavgym._files import read_json, remove_scratch, scratch_in, write_json, write_text
 from uavgym._version import __version__
-from uavgym.envs.task import MOBILITY_KEYWORDS, Task
 from uavgym.evaluation.tables import to_csv
-from uavgym.scenario import override
+from uavgym.tasks import Task
+from uavgym.tasks.stored import changed_task, stored_task
 from uavgym.training.recipe import build
 
 MODEL_FILE, AGENT_FILE, CURVE_FILE = "model.zip", "agent.json", "curve.csv"
@@ -127,12 +126,6 @@ def read_curve(folder: Path) -> Curve:
         raise InputError(f"{path} is damaged ({error!r}): restore or delete it") from None
 
 
-def stored_keywords(record: dict[str, Any]) -> dict[str, Any]:
-    """The agent's env keywords, less the objects that JSON could only describe."""
-    keywords = {k: v for k, v in record["keywords"].items() if not isinstance(v, dict)}
-    return keywords | ({"max_speed": np.inf} if keywords.get("max_speed") == "inf" else {})
-
-
 def trace_settings(folder: Path) -> dict[str, Any]:
     """How the trace that an agent trained on was cut, as keywords of `load_trace`."""
     users = read_record(folder)["keywords"].get("users")
@@ -145,28 +138,7 @@ def task_for(folder: Path, env_id: str | None, changes: dict[str, Any]) -> Task:
     record = read_record(folder)
     if env_id is not None and env_id != record["env"]:
         raise InputError(f"the agent in {folder} was made for {record['env']}, not {env_id}")
-    for name, flag in (("users", "--trace"), ("channel", "--channel")):
-        if isinstance(record["keywords"].get(name), dict) and name not in changes:
-            raise InputError(
-                f"the agent in {folder} was trained with its own {name}, which it does not "
-                f"store: give {flag}, or use it from Python"
-            )
-    keywords = stored_keywords(record)
-    trained = Task.make(record["env"], keywords)
-    if trace := changes.get("users"):  # which brings its own crowd, cell and load
-        brought = {*MOBILITY_KEYWORDS, "half_width", "slot_seconds"}
-        if record["keywords"].get("users") != {"trace": trace.describe()}:
-            brought.add("mean_users")
-        keywords = {name: value for name, value in keywords.items() if name not in brought}
-    task = Task.make(record["env"], override(keywords, changes))
-    before, after = trained.keywords(), task.keywords()
-    for name in ("action_mode", "observe_neighbors", "grid"):
-        if (before.get(name) or None) != (after.get(name) or None):
-            raise InputError(
-                f"the agent in {folder} was made for {name}={before.get(name)!r}, "
-                f"not {after.get(name)!r}"
-            )
-    return task
+    return changed_task(record, changes, f"the agent in {folder}")
 
 
 def load_agent(path: str | os.PathLike[str]) -> Any:
@@ -174,7 +146,7 @@ def load_agent(path: str | os.PathLike[str]) -> Any:
     folder = Path(path)
     record = read_record(folder)
     try:
-        task = Task.make(record["env"], stored_keywords(record))
+        task = stored_task(record)
         model = build(task, record["algorithm"], record["hyperparameters"], None)
         model.env = None
         model.num_timesteps = integer("steps", record["steps"], 0, 2**62)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from uavgym.envs.base import started
-from uavgym.envs.task import Task
+from uavgym.envs.infos import started
 from uavgym.envs.vector import NativeVectorEnv
 from uavgym.scenario.geometry import Array
+from uavgym.tasks import Task
 from uavgym.training.vec_env import BatchedVecEnv
-from uavgym.world.deployment import EPISODE_STEPS, Deployment
-from uavgym.world.flight import POSITION, Flight
+from uavgym.world.motion import EPISODE_STEPS
+from uavgym.world.simulator import Simulator
 
 
 class TrainingEnv(BatchedVecEnv):
@@ -25,35 +25,35 @@ class TrainingEnv(BatchedVecEnv):
 
     def __init__(self, task: Task, n_envs: int) -> None:
         # Independent realizations need no episodes, and each truncation costs PPO a network pass.
-        super().__init__(NativeVectorEnv(task, n_envs, EPISODE_STEPS if task.aircraft else None))
+        super().__init__(NativeVectorEnv(task, n_envs, EPISODE_STEPS if task.episodic else None))
         self.greedy: Callable[[Array], Array] | None = None
-        self._shadow = np.zeros((self.num_envs, task.scenario.dim))  # the yardstick's position
+        self._shadow = task.motion(self.num_envs)  # the yardstick's UAVs
         self._sums = np.zeros(3)  # steps, rewards, and the yardstick's rewards
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        simulator, task = started(self.batch.simulator), self.task
-        counted = simulator.users.sizes > 0 if task.layout else np.ones(self.num_envs, dtype=bool)
-        yardstick = self._yardstick(simulator)
+        simulator = started(self.batch.simulator)
+        counted, yardstick = self.task.counted(simulator.users), self._yardstick(simulator)
         observation, reward, ended, infos = super().step_wait()
-        self._shadow[ended] = 0
+        self._shadow.restart(np.flatnonzero(ended))
         self._sums += counted.sum(), reward @ counted, yardstick @ counted
-        if task.aircraft and task.aircraft.battery is not None:
+        if self.task.may_land:
             yardstick -= yardstick.mean()  # a slot must keep its worth, or landing would be free
         return observation, (reward - yardstick).astype(np.float32), ended, infos
 
-    def _yardstick(self, simulator: Deployment) -> Array:
-        seen, targets = simulator.observe(), np.zeros(self._shadow.shape)
-        if isinstance(simulator, Flight):
-            seen[:, POSITION] = self._shadow / self.scenario.half_width
-        if self.greedy is not None:
-            targets, _ = self.task.codec.decode(self.greedy(seen), self.num_envs)
-        if not isinstance(simulator, Flight):
-            return simulator.preview(targets)
-        self._shadow, energy = simulator.fly(self._shadow, targets)
-        return simulator.preview(self._shadow) - simulator.aircraft.energy_weight * energy
+    def _yardstick(self, simulator: Simulator) -> Array:
+        shadow, codec = self._shadow, self.task.codec
+        shadow.charge = simulator.motion.charge.copy()  # it lands when the agent does
+        if self.greedy is None:
+            actions = np.zeros((self.num_envs, *codec.shape))
+        else:
+            actions = self.greedy(simulator.sensor.observe(simulator.users, shadow))
+        energy = shadow.move(codec.decode(actions, self.num_envs)[0])
+        worth = simulator.preview(shadow.position)
+        return worth if energy is None else worth - shadow.energy_weight * energy
 
     def _infos(self, arrays: dict[str, Array]) -> list[dict[str, Any]]:
-        return [{"TimeLimit.truncated": cut} for cut in arrays["TimeLimit.truncated"].tolist()]
+        cuts = arrays.get("TimeLimit.truncated", np.zeros(self.num_envs, dtype=bool))
+        return [{"TimeLimit.truncated": cut} for cut in cuts.tolist()]
 
     def drain(self) -> tuple[float | None, float | None]:
         """Mean true rewards since the last call: while exploring, and of the greedy policy."""

@@ -5,42 +5,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uavgym._errors import integer, number
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
-from uavgym.world.users import Users, poisson_owners, random_bits, uniform_coordinates
+from uavgym.world.sampling import poisson_owners, random_bits, uniform_coordinates
+from uavgym.world.users import Users
+
+# As arrays, since converting a Python float costs as much as a short multiplication.
+_UNIT, _SMALLEST, _MINUS_TWO, _TURN = (
+    np.array(value, dtype=np.float32) for value in (2.0**-32, 2.0**-33, -2, 2 * math.pi)
+)
 
 
 @dataclass(frozen=True)
 class Mobility:
     """How a simulated crowd behaves."""
 
-    hotspots: int = 1  # 0 spreads users uniformly
-    hotspot_spread: float = 0.2  # standard deviation about a hotspot, in half-widths
-    hotspot_speed: float = 5.0  # mean, m/s
-    user_speed: float = 1.0  # mean, m/s
-    mean_stay: float = 120.0  # s; 0 redraws the users every slot
-    heading_seconds: float = 120.0  # time constant of every velocity
-
-    def __post_init__(self) -> None:
-        vars(self).update(
-            hotspots=integer("hotspots", self.hotspots, 0, 64),
-            hotspot_spread=number("hotspot_spread", self.hotspot_spread, 0, 10, "half-widths"),
-            hotspot_speed=number("hotspot_speed", self.hotspot_speed, 0, 1000, "m/s"),
-            user_speed=number("user_speed", self.user_speed, 0, 1000, "m/s"),
-            mean_stay=number("mean_stay", self.mean_stay, 0, 1e12, "s"),
-            heading_seconds=number(
-                "heading_seconds", self.heading_seconds, 0, 1e12, "s", above=True
-            ),
-        )
+    hotspots: int  # 0 spreads users uniformly
+    hotspot_spread: float  # standard deviation about a hotspot, in half-widths
+    hotspot_speed: float  # mean, m/s
+    user_speed: float  # mean, m/s
+    mean_stay: float  # s; 0 redraws the users every slot
+    heading_seconds: float  # time constant of every velocity
 
 
 def normal_pairs(rng: np.random.Generator, n: int, deviation: float) -> Array:
     """(2, n) Gaussians by Box and Muller's method in float32, which outruns NumPy's own."""
-    radius, angle = random_bits(rng, 2 * n, np.uint32).astype(np.float32).reshape(2, n) * 2.0**-32
-    radius = np.sqrt(-2 * np.log(np.maximum(radius, 2.0**-33))) * deviation
-    angle *= 2 * math.pi
-    return np.stack([radius * np.cos(angle), radius * np.sin(angle)])
+    pairs = random_bits(rng, 2 * n, np.uint32).astype(np.float32).reshape(2, n)
+    if n == 0:  # in a single env most slots bring nobody, and the rest would be wasted calls
+        return pairs
+    pairs *= _UNIT
+    radius = np.sqrt(_MINUS_TWO * np.log(np.maximum(pairs[0], _SMALLEST))) * deviation
+    angle = pairs[1] * _TURN
+    np.cos(angle, out=pairs[0])
+    np.sin(angle, out=pairs[1])
+    pairs *= radius
+    return pairs
 
 
 class Crowd:
@@ -101,8 +100,10 @@ class Crowd:
             places = normal_pairs(self.rng, n, spread)
         else:
             places = uniform_coordinates(self.rng, n, self.scenario)
-        new = np.concatenate([places, self._velocities(n, self.mobility.user_speed)])
-        kept = np.flatnonzero(staying)
+        velocities, (kept,) = self._velocities(n, self.mobility.user_speed), staying.nonzero()
+        if n == 0 and len(kept) == len(staying):
+            return
+        new = np.concatenate([places, velocities])
         self._state = np.concatenate([self._state.take(kept, axis=1), new], axis=1)
         self._group = np.concatenate([self._group.take(kept), arrivals])
 
@@ -114,6 +115,7 @@ class Crowd:
         if mean_speed == 0:
             return
         memory = math.exp(-self.slot_seconds / self.mobility.heading_seconds)
-        state[:2] += state[2:] * self.slot_seconds
-        state[2:] *= memory
-        state[2:] += self._velocities(state.shape[1], mean_speed * math.sqrt(1 - memory**2))
+        place, velocity = state[:2], state[2:]
+        place += velocity * self.slot_seconds
+        velocity *= memory
+        velocity += self._velocities(state.shape[1], mean_speed * math.sqrt(1 - memory**2))

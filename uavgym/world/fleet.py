@@ -5,31 +5,27 @@ from functools import cached_property
 
 import numpy as np
 
-from uavgym._errors import integer, one_of
+from uavgym._errors import integer
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array, lattice
-from uavgym.world.deployment import Deployment, Outcome
-from uavgym.world.users import Users, UserSource, draw_users
+from uavgym.scenario.keywords import MAX_FLEET
+from uavgym.world.radio import service, signal
+from uavgym.world.users import Users
 
-MAX_UAVS = 4096
 _LINKS_AT_ONCE = 2**15  # keeps memory bounded and the work in cache
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`cells` cells in a row, or `cells` × `cells` in 2D, and what their UAVs see and earn."""
+    """`cells` cells in a row, or `cells` × `cells` in 2D, and what their UAVs see."""
 
     dim: int
     cells: int
-    reward: str = "own"
     observe_neighbors: bool = False
 
     def __post_init__(self) -> None:
-        vars(self).update(
-            cells=integer("cells", self.cells, 1, round(MAX_UAVS ** (1 / self.dim))),
-            reward=one_of("reward", self.reward, ("own", "fleet")),
-            observe_neighbors=one_of("observe_neighbors", self.observe_neighbors, (False, True)),
-        )
+        most = round(MAX_FLEET ** (1 / self.dim))
+        vars(self)["cells"] = integer("cells", self.cells, 1, most)
 
     @property
     def uavs(self) -> int:
@@ -60,65 +56,49 @@ class Layout:
         return np.array([[index.get(tuple(point), self.uavs) for point in row] for row in wanted])
 
 
-class Fleet(Deployment):
-    """Independent fleets, one after another: row `f * uavs + i` is UAV i of fleet f."""
+class InterferingCells:
+    """The radio of independent fleets: row `f * uavs + i` is UAV i of fleet f.
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        source: UserSource | None,
-        layout: Layout,
-        rows: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.layout = layout
+    With `shared`, each UAV is paid the mean over its fleet's cells that have users.
+    """
+
+    measures = ("throughput", "success")
+
+    def __init__(self, scenario: Scenario, layout: Layout, shared: bool) -> None:
+        self.scenario, self.layout, self.shared = scenario, layout, shared
         self._centres = layout.centres(scenario.half_width)
-        super().__init__(scenario, source, rows, rng)
 
-    def _draw(self, cells: int) -> Users:
-        users = draw_users(self.scenario, self.source, self.rng, cells, may_be_empty=True)
-        # Fades of the interfering links are too many to keep, so their seed is kept instead.
-        self._fade_seed = int(self.rng.integers(2**63))
+    def faded(self, users: Users, rng: np.random.Generator) -> Users:
+        users.faded(self.scenario, rng).link_seed = int(rng.integers(2**63))
         return users
 
-    def observe(self) -> Array:
-        counts = self.users.counts()
-        if not self.layout.observe_neighbors:
-            return counts
-        by_fleet = counts.reshape(-1, self.layout.uavs, self.scenario.sectors)
-        padded = np.pad(by_fleet, ((0, 0), (0, 1), (0, 0)))
-        return padded[:, self.layout.seen_cells].reshape(self.rows, -1)
+    def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
+        sinr = signal(self.scenario, users, positions) / (1 + self._interference(users, positions))
+        info = service(self.scenario, users, sinr)
+        own, uavs = info[self.scenario.objective], self.layout.uavs
+        if not self.shared:
+            return own.copy(), info
+        occupied = np.count_nonzero(users.sizes.reshape(-1, uavs), axis=1)
+        return np.repeat(own.reshape(-1, uavs).sum(axis=1) / np.maximum(occupied, 1), uavs), info
 
-    def preview(self, positions: Array) -> Array:
-        return self._pay(super().preview(positions), self.users.sizes)
+    def worth(self, users: Users, positions: Array) -> Array:
+        return self.serve(users, positions)[0]
 
-    def step(self, positions: Array) -> Outcome:
-        info = self._serve(positions)
-        reward = self._pay(info[self.scenario.objective], info["num_users"])
-        return reward, np.zeros(self.rows, dtype=bool), info
-
-    def _pay(self, own: Array, sizes: Array) -> Array:
-        if self.layout.reward == "own":
-            return own.copy()
-        uavs = self.layout.uavs
-        occupied = np.count_nonzero(sizes.reshape(-1, uavs), axis=1)
-        return np.repeat(own.reshape(-1, uavs).sum(axis=1) / np.maximum(occupied, 1), uavs)
-
-    def _snr(self, positions: Array) -> Array:
-        """SINR: every other UAV of the fleet interferes."""
-        scenario, users, uavs = self.scenario, self.users, self.layout.uavs
+    def _interference(self, users: Users, positions: Array) -> Array:
+        """(total,) what each user hears from the other UAVs of its fleet, relative to noise."""
+        scenario, uavs = self.scenario, self.layout.uavs
         fleet, cell = np.divmod(users.owner, uavs)
         ground = users.coordinates + self._centres.T[:, cell]
         air = (positions.reshape(-1, uavs, scenario.dim) + self._centres).transpose(2, 0, 1).copy()
-        rng = np.random.default_rng(self._fade_seed) if scenario.fading else None
+        rng = np.random.default_rng(users.link_seed) if scenario.fading else None
         interference = np.empty(len(cell))
         step = max(1, _LINKS_AT_ONCE // uavs)
         for start in range(0, len(cell), step):
             part = slice(start, start + step)
             offset = air.take(fleet[part], axis=1) - ground[:, part, None]  # (dim, users, uavs)
-            power = scenario._snr_at_squared(np.einsum("duv,duv->uv", offset, offset))
+            power = scenario.snr_at_squared(np.einsum("duv,duv->uv", offset, offset))
             if scenario.fading and rng:
                 power *= scenario.fading.draw(rng, *power.shape)
             power[np.arange(len(power)), cell[part]] = 0
             interference[part] = np.einsum("uv->u", power)
-        return super()._snr(positions) / (1 + interference)
+        return interference

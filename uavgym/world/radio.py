@@ -1,14 +1,54 @@
 """What users receive from UAVs at given places."""
 
 import math
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
+from uavgym._errors import InputError
 from uavgym.scenario import Scenario
+from uavgym.scenario.channel import FreeSpace
 from uavgym.scenario.geometry import Array
 from uavgym.world.users import Users
 
 _BITS_PER_NAT = 1 / math.log(2)
+_FEW = 12  # users
+
+
+class Radio(Protocol):
+    """What users get from UAVs at `positions`, one row a realization."""
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        """The keys of `serve`'s info, besides `num_users`."""
+
+    def faded(self, users: Users, rng: np.random.Generator) -> Users:
+        """`users`, with whatever is random about their links drawn."""
+
+    def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
+        """(rows,) the objective, and every measure for `info`."""
+
+    def worth(self, users: Users, positions: Array) -> Array:
+        """The objective alone."""
+
+
+@dataclass(frozen=True)
+class Link:
+    """The paper's radio: one UAV a cell, and a channel for each user."""
+
+    scenario: Scenario
+    measures = ("throughput", "success")
+
+    def faded(self, users: Users, rng: np.random.Generator) -> Users:
+        return users.faded(self.scenario, rng)
+
+    def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
+        info = service(self.scenario, users, signal(self.scenario, users, positions))
+        return info[self.scenario.objective].copy(), info
+
+    def worth(self, users: Users, positions: Array) -> Array:
+        return users.mean(payoff(self.scenario, signal(self.scenario, users, positions)))
 
 
 def rate(snr: Array) -> Array:
@@ -18,7 +58,11 @@ def rate(snr: Array) -> Array:
 
 def payoff(scenario: Scenario, snr: Array) -> Array:
     """What one user adds to the objective."""
-    return rate(snr) if scenario.objective == "throughput" else (snr >= scenario.threshold) * 1.0
+    if scenario.objective == "throughput":
+        return rate(snr)
+    if scenario.objective == "success":
+        return (snr >= scenario.threshold) * 1.0
+    raise InputError(f"the paper's formulas cover throughput and success, not {scenario.objective}")
 
 
 def signal(scenario: Scenario, users: Users, positions: Array) -> Array:
@@ -29,7 +73,7 @@ def signal(scenario: Scenario, users: Users, positions: Array) -> Array:
     squared = offset[0]
     if scenario.dim == 2:
         squared += offset[1]
-    snr = scenario._snr_at_squared(squared)
+    snr = scenario.snr_at_squared(squared)
     if users.fades is not None:
         snr *= users.fades
     return snr
@@ -44,9 +88,21 @@ def service(scenario: Scenario, users: Users, snr: Array) -> dict[str, Array]:
     }
 
 
-def service_of_one(scenario: Scenario, snr: Array) -> tuple[float, float]:
+def service_of_one(scenario: Scenario, users: Users, position: list[float]) -> tuple[float, float]:
     """Throughput and success of a single realization, with as few NumPy calls as will do."""
-    k = len(snr)
-    rates = rate(snr)
-    total = sum(rates.tolist()) if k < 32 else float(rates.sum())
-    return total / k, int(np.count_nonzero(snr >= scenario.threshold)) / k
+    k, threshold = len(users.owner), scenario.threshold
+    if k > _FEW or users.fades is not None or type(scenario.model) is not FreeSpace:
+        offset = users.coordinates - np.array(position)[:, None]
+        offset *= offset
+        snr = scenario.snr_at_squared(offset[0] + offset[1] if scenario.dim == 2 else offset[0])
+        if users.fades is not None:
+            snr *= users.fades
+        return float(np.add.reduce(rate(snr))) / k, int(np.count_nonzero(snr >= threshold)) / k
+    # The paper's channel is plain arithmetic, which on a few users is quicker without NumPy.
+    link: Any = scenario.model.snr
+    nats, successes = 0.0, 0
+    for user in users.coordinates.T.tolist():
+        one = link(scenario.reference_snr, math.dist(user, position) ** 2, scenario.altitude)
+        nats += math.log1p(one)
+        successes += one >= threshold
+    return nats * _BITS_PER_NAT / k, successes / k

@@ -1,14 +1,9 @@
-"""Baselines fitted to the training part of a trace."""
+"""What the paper's sectors are worth over the training part of a trace."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from uavgym._errors import InputError
-from uavgym.baselines.base import Baseline, SharesPolicy, first_best
-from uavgym.envs.actions import Discrete
-from uavgym.envs.task import Task
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array, sector_of
 from uavgym.theory.counts import distinct_rows, maximise_mixtures, shares_of
@@ -22,7 +17,7 @@ _SIDE = 401  # points a side of the map of values: every 5 m in the default cell
 _COARSE = 5  # the global search looks at every fifth
 
 
-class _Densities:
+class Densities:
     """The value of each position to a user of each sector, from where the training users were.
 
     A user weighs 1 / k, as in the reward. A sector that training never saw is taken as uniform.
@@ -65,42 +60,9 @@ class _Densities:
     def best(self, shares: Array) -> Array:
         return maximise_mixtures(self.values, self.grid, self.table, shares)
 
-
-_cached_densities = lru_cache(maxsize=2)(_Densities)
-
-
-def _densities(task: Task, name: str) -> _Densities:
-    if task.trace is None:
-        raise InputError(f"{name} is fitted to a trace: make the env with users=load_trace(...)")
-    return _cached_densities(task.scenario, task.trace)
-
-
-class BestFixed(Baseline):
-    """The single position that was best over the training part of a trace."""
-
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        fit = _densities(self._task, "BestFixed")
-        if isinstance(self._codec, Discrete):
-            options = self._codec.reachable
-            self.position = options[first_best(fit.values(options) @ fit.shares)]
-        else:
-            self.position = fit.best(fit.shares[None])[0]
-
-    def _act(self, counts: Array) -> Array:
-        return self._codec.encode(np.tile(self.position, (len(counts), 1)))
-
-
-class Fitted(SharesPolicy):
-    """The best position for the counts, given each sector's own density in the training part."""
-
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self._fit = _densities(self._task, "Fitted")
-
-    def _values(self, positions: Array) -> Array:
-        return self._fit.values(positions)
-
-    def _best(self, counts: Array) -> Array:
+    def best_for_counts(self, counts: Array) -> Array:
         distinct, which = distinct_rows(shares_of(counts))
-        return self._fit.best(distinct)[which]
+        return self.best(distinct)[which]
+
+
+densities = lru_cache(maxsize=2)(Densities)

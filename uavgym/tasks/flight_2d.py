@@ -1,0 +1,59 @@
+"""UAVFlight2D-v0: the paper's cell, with a speed limit, a battery and a crowd that persists."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from uavgym._errors import InputError
+from uavgym.scenario.geometry import Array
+from uavgym.scenario.keywords import read
+from uavgym.tasks.paper import SectorTask
+from uavgym.tasks.sources import MOBILITY_KEYWORDS, from_trace, mobility_of, start_positions
+from uavgym.world.crowd import Crowd
+from uavgym.world.motion import Aircraft, Motion, StraightFlight
+from uavgym.world.populations import Population
+from uavgym.world.sensors import Grid, Joined, OwnState
+
+_AIRCRAFT = ("max_speed", "slot_seconds", "battery", "energy_weight")
+
+
+class Flight2D(SectorTask):
+    accepted = (*SectorTask.accepted, *_AIRCRAFT, "grid", *MOBILITY_KEYWORDS)
+    episodic = True
+    _may_be_empty = True
+
+    def _compose(self, dim: int, given: dict[str, Any]) -> None:
+        super()._compose(dim, given)
+        self.aircraft = Aircraft(**read(from_trace(given, self.source, "slot_seconds"), *_AIRCRAFT))
+        self.energy_weight = self.aircraft.energy_weight
+        self.may_land = self.aircraft.battery is not None
+        self.mobility = mobility_of(given, None if self.source is None else "users")
+        (self.grid,) = read(given, "grid").values()
+        own, finer = (
+            OwnState(1, 2),
+            [Grid(self.grid, self.scenario.half_width)] if self.grid else [],
+        )
+        self.sensor, self.plain = Joined(self.areas, own, *finer), own.size
+
+    def _own_keywords(self) -> dict[str, Any]:
+        crowd = asdict(self.mobility) if self.mobility else {}
+        return super()._own_keywords() | asdict(self.aircraft) | {"grid": self.grid} | crowd
+
+    def motion(self, rows: int) -> Motion:
+        return StraightFlight(self.aircraft, self.scenario.half_width, rows)
+
+    def population(self, rows: int, rng: np.random.Generator) -> Population:
+        if self.mobility is None:
+            return super().population(rows, rng)
+        return Crowd(self.scenario, self.mobility, self.aircraft.slot_seconds, rows, rng)
+
+    def start(self, value: Any, rows: int) -> Array:
+        start, reach = start_positions(value, (2,), rows), self.scenario.half_width
+        if np.abs(start).max() > reach:
+            raise InputError(f"start {value!r:.80} is outside the cell, ±{reach:g} m")
+        return start
+
+    def notes(self) -> list[str]:
+        greedy = "Empty slots pay 0. count-optimal flies greedily toward the count optimum."
+        return [greedy, *super().notes()]

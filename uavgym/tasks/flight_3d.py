@@ -1,0 +1,78 @@
+"""UAVFlight3D-v0: one or more UAVs that step between hover points, over users who move."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from uavgym._errors import InputError
+from uavgym.actions.placement import Steps
+from uavgym.scenario.geometry import Array
+from uavgym.scenario.keywords import read
+from uavgym.tasks.sources import MOBILITY_KEYWORDS, from_trace, mobility_of, start_positions
+from uavgym.tasks.space import SpaceTask
+from uavgym.world.crowd import Crowd
+from uavgym.world.hotspot import Gathering, MarkovCrowd, MarkovEpisode
+from uavgym.world.motion import EPISODE_STEPS, Motion
+from uavgym.world.moves import Airspace, LatticeFlight
+from uavgym.world.populations import Ahead, Population, Settled
+from uavgym.world.sensors import Joined, OwnState
+from uavgym.world.users import batch_cells
+
+_ENERGY = ("slot_seconds", "battery", "energy_weight")
+
+
+class Flight3D(SpaceTask):
+    accepted = (*SpaceTask.accepted, *_ENERGY, "crowd", *MOBILITY_KEYWORDS)
+    episodic = True
+    _hover_steps = 5
+
+    def _compose(self, dim: int, given: dict[str, Any]) -> None:
+        super()._compose(dim, given)
+        energy = read(from_trace(given, self.source, "slot_seconds"), *_ENERGY)
+        self.slot_seconds, self.battery, self.energy_weight = energy.values()
+        self.may_land = self.battery is not None
+        self.airspace = Airspace(self.scenario, self.hover, self.slot_seconds, self.battery)
+        self.hover.central(self.uavs)  # refuses a team that has nowhere to start
+        own = OwnState(self.uavs, 3)
+        self.sensor, self.plain, self.codec = Joined(self.areas, own), own.size, Steps(self.uavs)
+
+        if self.source is not None and "crowd" in given:
+            raise InputError("crowd chooses simulated users: omit it or users")
+        self.crowd = read(given, "crowd")["crowd"] if self.source is None else None
+        instead = {None: "users", "markov": "give crowd='gauss-markov'", "gauss-markov": None}
+        self.mobility = mobility_of(given, instead[self.crowd])
+        markov = self.crowd == "markov"
+        self.gathering = Gathering(self.scenario, self.terrain, self.uavs) if markov else None
+
+    def _own_keywords(self) -> dict[str, Any]:
+        keywords = super()._own_keywords() | {name: getattr(self, name) for name in _ENERGY}
+        keywords |= {"crowd": self.crowd} if self.crowd else {}
+        return keywords | (asdict(self.mobility) if self.mobility else {})
+
+    def motion(self, rows: int) -> Motion:
+        return LatticeFlight(self.airspace, self.uavs, self.energy_weight, rows)
+
+    def population(self, rows: int, rng: np.random.Generator) -> Population:
+        if self.gathering is not None:
+            return MarkovCrowd(self.gathering, rows, rng)
+        if self.mobility is not None:
+            crowd = Crowd(self.scenario, self.mobility, self.slot_seconds, rows, rng)
+            return Settled(crowd, self.terrain)
+        return super().population(rows, rng)
+
+    def lone_population(self, rng: np.random.Generator) -> Population:
+        if self.gathering is None:
+            return super().lone_population(rng)
+        slots = min(EPISODE_STEPS + 1, batch_cells(self.scenario, 2**16))
+        return Ahead(MarkovEpisode(self.gathering, slots, rng), rng, linked=True)
+
+    def start(self, value: Any, rows: int) -> Array:
+        start = start_positions(value, (self.uavs, 3), rows)
+        for team in start:
+            self.airspace.require_free(team)
+        return start
+
+    @property
+    def recipe(self) -> str:
+        return "lattice-flight"

@@ -1,0 +1,264 @@
+"""What every task offers: its parts, its settings, and answers for the layers above."""
+
+import uuid
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from gymnasium import spaces
+
+from uavgym._errors import InputError, known_keywords
+from uavgym.actions import Codec
+from uavgym.scenario import Scenario, override
+from uavgym.scenario.geometry import Array
+from uavgym.tasks.sources import describe
+from uavgym.traces import Trace
+from uavgym.world.motion import Motion
+from uavgym.world.populations import Ahead, Draw, Independent, Population, Replay, Settled
+from uavgym.world.radio import Radio
+from uavgym.world.sensors import Counter, Sensor
+from uavgym.world.simulator import Simulator
+from uavgym.world.terrain import Terrain
+from uavgym.world.users import Users, UserSource, batch_cells, check_batch
+
+if TYPE_CHECKING:
+    from uavgym.references.rules import Rules
+    from uavgym.references.scale import Scale
+    from uavgym.tasks.crews import Crew
+
+_BLOCK_USERS = 2048  # drawn at once for a single env
+_SHAPING = ("action_mode", "observe_neighbors", "cells", "grid", "uavs")
+_LATTICE = (
+    "half_width", "altitude", "min_altitude", "max_altitude", "position_step", "altitude_step",
+)  # fmt: skip
+
+
+class Task:
+    """An env id with its checked keywords. It never changes; `replace` makes another."""
+
+    accepted: ClassVar[tuple[str, ...]]  # its keywords
+    defaults: ClassVar[dict[str, Any]] = {}  # where they differ from the declared ones
+    episodic: ClassVar[bool] = False  # whether an action affects later rewards
+
+    # The parts, which `_compose` sets. `population` and `motion` make the two that hold state.
+    scenario: Scenario
+    terrain: Terrain
+    sensor: Sensor
+    areas: Counter  # whose counts begin each observation
+    radio: Radio
+    codec: Codec
+    draw: Draw  # of independent realizations
+
+    rows = 1  # of a batch that one env takes: a fleet takes one for each UAV
+    uavs = 1  # in one row
+    middle: int | None = None  # a row of each env that is also reported alone
+    plain = 0  # numbers after the counts in an observation that are not counts
+    energy_weight = 0.0
+    may_land = False  # whether the battery was set, and so may end an episode
+
+    def __init__(self, env_id: str, dim: int, keywords: Mapping[str, Any]) -> None:
+        known_keywords(keywords, self.accepted, f"{env_id} keyword")
+        self.env_id, self.given = env_id, dict(keywords)
+        self.source: UserSource | None = keywords.get("users")
+        self.lineage = uuid.uuid4().hex  # shared with the tasks that `replace` makes of it
+        self._compose(dim, self.given)
+        self.check_batch(self.rows)
+
+    def _compose(self, dim: int, given: dict[str, Any]) -> None:
+        raise NotImplementedError
+
+    # Settings
+
+    def keywords(self) -> dict[str, Any]:
+        """Keywords that rebuild this task, with every default written out."""
+        users = {} if self.source is None else {"users": self.source}
+        return self.scenario.keywords() | self._own_keywords() | users
+
+    def _own_keywords(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def description(self) -> dict[str, Any]:
+        """`keywords` for a JSON file. Objects cannot be stored, so they are described."""
+        return {name: describe(value) for name, value in self.keywords().items()}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keywords changed. What was derived, not given, is derived again."""
+        task = type(self)(self.env_id, self.scenario.dim, override(self.given, changes))
+        task.lineage = self.lineage
+        return task
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Task):
+            return NotImplemented
+        return (other.env_id, other.keywords()) == (self.env_id, self.keywords())
+
+    def __hash__(self) -> int:
+        return hash((self.env_id, self.scenario.half_width))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("rules", "scale")}
+
+    @property
+    def trace(self) -> Trace | None:
+        return self.source if isinstance(self.source, Trace) else None
+
+    # Simulating
+
+    def observation_space(self) -> spaces.Box:
+        low, high = self.sensor.bounds()
+        return spaces.Box(low.astype(np.float32), high.astype(np.float32))
+
+    def shape(self) -> tuple[Any, Any]:
+        """The spaces, which an agent depends on."""
+        return self.observation_space(), self.codec.space()
+
+    def reshaping(self, other: "Task") -> list[str]:
+        """The keywords that make `other`'s spaces or number of rows differ from this task's."""
+        if other.shape() == self.shape() and other.rows == self.rows:
+            return []
+        ours, theirs = self.keywords(), other.keywords()
+        differing = [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+        shaping = [name for name in differing if name in _SHAPING]
+        return shaping or [name for name in differing if name in _LATTICE] or differing
+
+    def check_batch(self, rows: int) -> None:
+        check_batch(rows, self.scenario, self.uavs, self.sensor.size)
+
+    def motion(self, rows: int) -> Motion:
+        raise NotImplementedError
+
+    def population(self, rows: int, rng: np.random.Generator) -> Population:
+        if self.episodic and self.trace is not None:
+            return self.replay(rows, rng)
+        return Independent(self.draw, rows, rng)
+
+    def replay(
+        self, rows: int, rng: np.random.Generator, starts: Array | None = None
+    ) -> Population:
+        """The trace in time order: from these slot numbers, or else within its training part."""
+        assert self.trace is not None
+        return Settled(Replay(self.trace, rows, rng, starts), self.terrain)
+
+    def lone_population(self, rng: np.random.Generator) -> Population:
+        """The population of a single env, drawn ahead where that is quicker."""
+        if self.episodic:
+            return self.population(1, rng)
+        return Ahead(partial(_block, self.draw, rng), rng)
+
+    def simulator(
+        self, rows: int, rng: np.random.Generator, population: Population | None = None
+    ) -> Simulator:
+        population = population or self.population(rows, rng)
+        return Simulator(population, self.sensor, self.motion(rows), self.radio)
+
+    def start(self, value: Any, rows: int) -> Array | None:
+        """The `start` option of a reset, checked. None where there is no such option."""
+        return None
+
+    def crew(self) -> "Crew":
+        """How PettingZoo's agents share this task."""
+        raise InputError(
+            f"{self.env_id} has one agent: for PettingZoo use a 3D id, or uavgym.fleet_env"
+        )
+
+    # Scoring
+
+    @property
+    def baselines(self) -> tuple[str, ...]:
+        """Those of a benchmark, from least to most informed."""
+        raise NotImplementedError
+
+    @property
+    def rivals(self) -> tuple[str, ...]:
+        """The few baselines that a sweep scores and an animation shows."""
+        raise NotImplementedError
+
+    @cached_property
+    def rules(self) -> "Rules":
+        raise NotImplementedError
+
+    def rule(self, name: str, **options: Any) -> Any:
+        make = getattr(self.rules, name.replace("-", "_"), None)
+        if make is None:
+            raise InputError(
+                f"{self.env_id} has no {name} baseline; here there are {', '.join(self.baselines)}"
+            )
+        return make(**options)
+
+    @cached_property
+    def scale(self) -> "Scale | None":
+        """What a score is measured on; None where no optimum is known."""
+        return None
+
+    def as_scored(self) -> "Task":
+        """The task whose rewards are reported."""
+        return self
+
+    def counted(self, users: Users) -> Array:
+        """(rows,) whether each row's reward enters a mean."""
+        return np.ones(users.cells, dtype=bool)
+
+    @property
+    def scoring_steps(self) -> int:
+        """A benchmark's default. Fewer at higher loads, where each step averages more users."""
+        return max(1000, round(self._steps_at_low_load * min(1, 4 / self.scenario.mean_users)))
+
+    @property
+    def _steps_at_low_load(self) -> int:
+        return 100_000
+
+    def notes(self) -> list[str]:
+        """What a reader of this task's table needs to know."""
+        held_out = "Scored on the last 30% of the trace, which nothing was fitted to."
+        return [] if self.trace is None else [held_out]
+
+    # Training
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether turning or mirroring the cell leaves the task as it was."""
+        return self.source is None
+
+    @property
+    def recipe(self) -> str:
+        """The family of settings that trains it."""
+        raise NotImplementedError
+
+    def variants(self) -> dict[str, "Task"]:
+        """What a benchmark trains on, by the suffix of each agent's name."""
+        return {"": self}
+
+    # Drawing
+
+    @property
+    def title(self) -> list[str]:
+        """What sets this task apart, for a figure's title."""
+        scenario = self.scenario
+        parts = [self.trace.name if self.trace else f"μ = {scenario.mean_users:g}"]
+        parts.append(scenario.channel if isinstance(scenario.channel, str) else "own channel")
+        if scenario.rician_k_db is not None:
+            parts.append(f"K = {scenario.rician_k_db:g} dB")
+        if scenario.objective == "success" and scenario.coverage_radius is not None:
+            parts.append(f"ρ = {scenario.coverage_radius:.0f} m")
+        return parts
+
+    def frame(
+        self,
+        users: Users,
+        positions: Array,
+        caption: str,
+        trail: Array | None = None,
+        colour: str | None = None,
+        small: bool = False,
+    ) -> Array:
+        """An RGB picture of one env's rows. `trail` is earlier `positions`, oldest first."""
+        raise NotImplementedError
+
+    @property
+    def caption(self) -> str:
+        return f"cell {2 * self.scenario.half_width:g} m"
+
+
+def _block(draw: Draw, rng: np.random.Generator, fresh: bool) -> Users:
+    return draw(rng, batch_cells(draw.scenario, _BLOCK_USERS))
