@@ -85,6 +85,14 @@ def test_people_who_stand_still_are_known_by_their_steady_reports():
     assert trace.sizes.tolist() == [3] * 6
 
 
+def test_a_few_minutes_of_a_parked_fleet_are_tracks_without_a_header(save):
+    cars = crowd(0, 200).assign(who=range(200))
+    rows = pd.concat(cars.assign(time=START + pd.Timedelta(minutes=n)) for n in range(8))
+    rows[["lat", "lon"]] += np.random.default_rng(1).normal(0, 3e-5, (len(rows), 2))
+    trace = load_trace(save(lines(rows, "{who},{time},{lon},{lat}")), slot_seconds=120)
+    assert trace.sizes.tolist() == [200] * 4
+
+
 def test_the_driver_is_the_person_and_not_each_ride(save):
     fixes = walkers(every=5)
     fixes["ride"] = fixes["who"] * 100 + (fixes["seconds"] + 300) // 1200
@@ -103,9 +111,11 @@ def test_one_persons_file_is_warned_of(save, write):
     assert_first_fixes(load_trace(path, BEIJING, id_column="file"), fixes)
 
 
-@pytest.mark.parametrize("people", [3, 60])
-def test_tracks_with_no_id_are_warned_of(people):
-    fixes = walkers(people=people, every=20, jitter=10)[PLACE]
+@pytest.mark.parametrize(
+    ("people", "every", "order"), [(3, 20, "time"), (60, 20, "time"), (600, 240, "who")]
+)
+def test_tracks_with_no_id_are_warned_of(people, every, order):
+    fixes = walkers(people=people, every=every, jitter=10).sort_values([order, "time"])[PLACE]
     trace = load_trace(fixes, BEIJING)
     assert len(trace.positions) == len(fixes)
     assert "look like tracks" in notes_on(trace, "--id-column")[0]

@@ -1,6 +1,5 @@
 """GPX and GeoJSON as tables, through the library that reads maps."""
 
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -11,9 +10,10 @@ from pyproj.exceptions import ProjError
 
 from uavgym._errors import InputError
 from uavgym._gis import Features, Layer, open_vector, vector_formats
-from uavgym.traces.decoding import Text
+from uavgym.traces.decoding import BLOCK, Text
 from uavgym.traces.names import names_a_time
-from uavgym.traces.table import MAX_ROWS, Table
+from uavgym.traces.table import CHUNK_ROWS, Table
+from uavgym.traces.trace import Floats, Ints
 from uavgym.traces.typed import frame_table
 
 _AXES = ("lon", "lat")
@@ -26,26 +26,30 @@ def feature_table(text: Text, kind: str) -> Table:
         copy = Path(folder, kind)
         with copy.open("w", encoding="utf-8") as out:
             text.stream.seek(0)
-            start = text.stream.read(len(text.opening)).lstrip()
-            out.write(start.partition("?>")[2] if start.startswith("<?xml") else start)
-            shutil.copyfileobj(text.stream, out)
+            block = text.stream.read(BLOCK).lstrip()
+            block = block.partition("?>")[2] if block.startswith("<?xml") else block
+            most = 0  # points, as each has a "lat"; the reader sets aside room for this many
+            while block:
+                out.write(block)
+                most += block.count("lat") + 1
+                block = text.stream.read(BLOCK)
         if kind == "GeoJSON" and not vector_formats(copy):
             raise InputError("the file is JSON but not GeoJSON: save it as CSV")
         try:
             with open_vector(copy, f"Reading {kind}") as layers:
-                table = _gpx(layers) if kind == "GPX" else _geojson(layers[0])
+                table = _gpx(layers, most) if kind == "GPX" else _geojson(layers[0])
         except InputError as error:
             raise type(error)(str(error).replace(repr(str(copy)), f"the {kind} file")) from None
     table.facts["file_type"] = kind
     return table
 
 
-def _gpx(layers: list[Layer]) -> Table:
+def _gpx(layers: list[Layer], most: int) -> Table:
     """The points of the tracks, or else the waypoints."""
     by_name = {layer.name: layer for layer in layers}
     for name in ("track_points", "waypoints"):
         features = by_name[name].read(
-            columns=["track_fid", "time"], datetime_as_string=True, max_features=MAX_ROWS + 1
+            columns=["track_fid", "time"], datetime_as_string=True, max_features=most
         )
         if len(features.geometry):
             break
@@ -59,7 +63,7 @@ def _gpx(layers: list[Layer]) -> Table:
 
 def _geojson(layer: Layer) -> Table:
     # Dates stay as they are written, for GDAL would take 01/02/24 to be in 2001.
-    features = layer.read(DATE_AS_STRING="YES", datetime_as_string=True, max_features=MAX_ROWS + 1)
+    features = layer.read(DATE_AS_STRING="YES", datetime_as_string=True)
     if features.geometry is None:
         raise InputError("the GeoJSON file has no geometry: save it as CSV")
     return _placed(pd.DataFrame(features.columns, index=range(len(features.geometry))), features)
@@ -67,12 +71,9 @@ def _geojson(layer: Layer) -> Table:
 
 def _placed(frame: pd.DataFrame, features: Features) -> Table:
     """A row for each point. A line is a trip from its start, unless each vertex has a time."""
-    import shapely  # slow to load, and few traces need it
-
-    shapes = shapely.from_wkb(features.geometry, on_invalid="ignore")
-    if (dimensions := shapely.get_dimensions(shapes)).max(initial=0) > 1:
+    vertices, counts, dimension = _vertices(features.geometry)
+    if dimension > 1:
         raise InputError("the file holds polygons, not the points or lines of people who move")
-    vertices, counts = shapely.get_coordinates(shapes), shapely.get_num_coordinates(shapes)
     timed = [name for name in frame if names_a_time(name) and _one_for_each(frame[name], counts)]
     if timed:
         frame = frame[counts > 0].explode(timed).rename_axis("track")
@@ -90,10 +91,23 @@ def _placed(frame: pd.DataFrame, features: Features) -> Table:
         frame.insert(column, axis, points[:, column], allow_duplicates=True)
     table = frame_table(frame)
     table.known = {axis: column for column, axis in enumerate(_AXES)}
-    table.trips = not timed and bool(dimensions.max(initial=0))
+    table.trips = not timed and dimension == 1
     return table
 
 
-def _one_for_each(values: pd.Series, counts: np.ndarray) -> bool:
+def _vertices(geometry: np.ndarray) -> tuple[Floats, Ints, int]:
+    """All the vertices, how many each row has, and 0 for points, 1 for lines or 2 for areas."""
+    import shapely  # slow to load, and few traces need it
+
+    vertices, counts, dimension = [], [], 0
+    for part in np.array_split(geometry, len(geometry) // CHUNK_ROWS + 1):
+        shapes = shapely.from_wkb(part, on_invalid="ignore")
+        vertices.append(shapely.get_coordinates(shapes))
+        counts.append(shapely.get_num_coordinates(shapes))
+        dimension = int(shapely.get_dimensions(shapes).max(initial=dimension))
+    return np.concatenate(vertices), np.concatenate(counts), dimension
+
+
+def _one_for_each(values: pd.Series, counts: Ints) -> bool:
     pairs = zip(values[counts > 0], counts[counts > 0], strict=True)
     return bool(counts.any()) and all(np.ndim(one) == 1 and len(one) == n for one, n in pairs)

@@ -23,7 +23,7 @@ _PROBES = 2000  # rows whose next row is looked at
 _NEARER = 0.8  # the share of them that makes a track
 _FIX_GAP = 900 * SECOND  # fixes come more often than this, and a bike's trips do not
 _HARMLESS = 0.05  # a smaller share of rows that repeat an id in a slot needs no warning
-_CROWDS = (16, 256, 2048)  # how many tracks may be interleaved
+_CROWDS = (8, 64, 512, 2048)  # how many tracks may be interleaved
 _FLAG = flag("id_column")
 
 
@@ -74,7 +74,7 @@ def find_people(
             return None, _doubt(cause, candidate.label)
     if alone.follows and alone.repeats > _HARMLESS:
         return None, _doubt("the rows look like one person's track", "file")
-    if any(rows.interleaved(crowd) for crowd in _CROWDS):
+    if rows.in_turn() or any(rows.interleaved(crowd) for crowd in _CROWDS):
         return None, (
             "the rows look like tracks, but no column plainly says whose, so every row counts as "
             f"a user; pass {_FLAG} with the column of ids, or as 'none' if that is right"
@@ -116,7 +116,8 @@ def _is_track(candidate: Candidate, motion: _Motion, alone: _Motion) -> bool:
     moves = motion.follows and (motion.frequent or motion.regular or candidate.is_file)
     if candidate.kind == UNNAMED:
         # Any column splits one person's track into tracks, but not into shorter steps.
-        return moves and motion.stride < alone.stride - 0.2
+        shorter = alone.stride - motion.stride
+        return (moves and shorter > 0.2) or (motion.regular and motion.stride > 0 and shorter > 2)
     if candidate.kind == PERSON and motion.count > 10 and motion.repeats:
         return True  # people need not move, as check-ins show. Fewer may be kinds of user.
     return moves or (motion.regular and candidate.trusted)
@@ -162,7 +163,8 @@ class _Rows:
         gap, next_gap = self.times[then] - self.times[here], self.times[after] - self.times[then]
         step = self._metres(here, then)
         new = (gap > 0) | (step > 0)  # not the same row again
-        steady = (np.abs(next_gap - gap) < gap / 4).mean() >= 0.6
+        # Of random arrivals, one in eight comes after much the same gap as the one before.
+        steady = (np.abs(next_gap - gap) < gap / 4).mean() >= 0.35 + len(gap) ** -0.5
         return _Motion(
             count=len(starts),
             follows=_mostly_less(step[new & (size > 3)], self._metres(here, far)[new & (size > 3)]),
@@ -171,6 +173,13 @@ class _Rows:
             stride=float(np.log1p(step).mean()),
             repeats=repeats,
         )
+
+    def in_turn(self) -> bool:
+        """Whether the file has one track after another, so that time starts again with each."""
+        gaps = np.diff(self.times)
+        breaks = min(gaps < 0, gaps > 0, key=np.count_nonzero)
+        motion = self.motion(np.cumsum(np.r_[True, breaks], dtype=np.uint64))
+        return motion.follows and motion.repeats > _HARMLESS
 
     def interleaved(self, crowd: int) -> bool:
         """Whether a row goes on, within a slot's time, in one of the next `crowd` rows."""
@@ -201,8 +210,12 @@ class _Rows:
 
 
 def _mostly_less(near: Floats, far: Floats) -> bool:
-    """A sign test: most of `near` are less, by more than three standard errors of an even split."""
-    if not len(near):
-        return False
-    share = (near < far).mean() + (near == far).mean() / 2
-    return bool(share >= _NEARER and (2 * share - 1) * math.sqrt(len(near)) > 3.3)
+    """A sign test: most of `near` are less, by over three standard errors of an even split.
+
+    The larger pairs are tried alone too, since the rest may be the noise of a parked receiver.
+    """
+    wins = ((near < far) + (near == far) / 2)[np.argsort(np.maximum(near, far), kind="stable")]
+    return any(
+        len(part) and part.mean() >= _NEARER and (2 * part.mean() - 1) * len(part) ** 0.5 > 3.3
+        for part in (wins, wins[len(wins) // 2 :])
+    )
