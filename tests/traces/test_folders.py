@@ -114,6 +114,13 @@ def test_one_bad_file_is_named(pack, refusal, content):
     assert "'sub/bad.txt'" in refusal(pack(cabs(walkers()) | {"sub/bad.txt": content}), BEIJING)
 
 
+def test_a_large_file_with_no_fix_does_not_stop_the_guess(pack):
+    fixes = walkers()
+    trace = load_trace(pack(cabs(fixes) | {"idle.txt": "0 0 0 1715673600\n" * 999}), BEIJING)
+    assert_first_fixes(trace, fixes)
+    assert trace.report["rows_dropped"]["position 0,0"] == 999
+
+
 def test_the_file_that_lost_most_rows_is_named(pack):
     files = cabs(walkers())
     files["new_2.txt"] += "0 0 0 1715673600\n"

@@ -120,6 +120,11 @@ def test_first_rows_with_no_position_are_dropped_and_are_no_header(save, blank, 
         assert trace.report["rows_dropped"] == {"no position": blank}
 
 
+def test_a_first_row_with_one_bad_value_is_dropped_and_is_no_preamble(save):
+    rows = lines(walkers(every=600), "{lat},{lon},0,{epoch}", "#REF!,116.31,0,1715673600\n")
+    assert load_trace(save(rows)).report["rows_dropped"] == {"unreadable position": 1}
+
+
 def test_sumo_csv_is_in_seconds_and_may_hold_persons_too(save):
     fixes = walkers()
     path = save(lines(fixes, "{seconds}.00;90.00;v{who};5.10;{x};{y}", SUMO + "0.00;;;;;\n"))

@@ -73,7 +73,9 @@ def test_a_user_who_checks_in_twice_counts_once_and_one_with_no_id_still_counts(
     rows["userId"] = [f"u{n % 40}" if n >= 30 else "" for n in rows.index]
     known = rows[30:]
     people = known.groupby([known["time"].dt.floor("10min"), "userId"]).ngroups
-    assert len(load_trace(rows, BEIJING).positions) == people + 30
+    trace = load_trace(rows, BEIJING)
+    assert len(trace.positions) == people + 30
+    assert notes_on(trace, "30 rows with no id")
 
 
 def test_people_who_stand_still_are_known_by_their_steady_reports():

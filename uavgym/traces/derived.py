@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from uavgym.traces.names import words
 from uavgym.traces.numbers import PAIR, is_missing, is_number
 from uavgym.traces.table import SUMO_USERS, Table, Values, as_text
 
@@ -50,12 +51,13 @@ def widen(table: Table) -> tuple[Table, dict[int, Derived], list[Geometry]]:
             is_line = "line" in opening or opening.count("[") > 1
             geometries.append(Geometry(column, (first, second), is_line, "[" in opening))
 
-    if "timestep_time" in table.header:
-        time = wide.known["time"] = table.header.index("timestep_time")
+    header = ["_".join(words(name)) for name in table.header]
+    if "timestep_time" in header:
+        time = wide.known["time"] = header.index("timestep_time")
         wide.time_unit = 1.0 if any(map(is_number, table.sample[time])) else None
         for role in ("id", "x", "y"):
-            names = [name for kind in SUMO_USERS if (name := f"{kind}_{role}") in table.header]
-            sources = [table.header.index(name) for name in names]
+            names = [name for kind in SUMO_USERS if (name := f"{kind}_{role}") in header]
+            sources = [header.index(name) for name in names]
             if len(sources) > 1:
                 sources = [add(" or ".join(names), sources, partial(_either, role == "id"))]
             wide.known.update((role, source) for source in sources)

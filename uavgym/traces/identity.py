@@ -72,10 +72,11 @@ class IdReader:
             found, note = in_use(candidates[0])
         else:
             found, note = find_people(times, points, degrees, slot_seconds, candidates)
-        notes += [note] if note else []
         if found:  # a row with no id is still a user, as nobody asked for it to be dropped
             blank = np.flatnonzero(found.ids == 0)
             found.ids[blank] = blank + 1
+            note = f"{note}; {len(blank):,} rows with no id count once each" if len(blank) else note
+        notes += [note] if note else []
         return found
 
     def _file_numbers(self, good: Mask) -> NDArray[np.int64]:

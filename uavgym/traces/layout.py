@@ -113,14 +113,14 @@ def find_header(rows: list[list[str]]) -> tuple[list[str], int]:
     shape = [_usual(filter(None, map(_content, cells))) for cells in zip(*body, strict=True)]
 
     def is_data(n: int) -> bool:
-        """A row of data may lack values, but has no words where the others have values."""
+        """A row of data may lack values, or have one bad one, but is otherwise like the rest."""
         cells = list(zip(map(_content, rows[n]), shape, strict=False))
-        if len(rows[n]) == width and (_STAMP, _STAMP) in cells and n not in named:
-            return True
-        if any(held == _WORD and usual > _WORD for held, usual in cells):
-            return False
-        alike = sum(held == usual != _BLANK for held, usual in cells)
-        return counts[n] > 0 and (alike > 1 or (len(rows[n]) == width and cells[0][0] == _BLANK))
+        whole = len(rows[n]) == width
+        alike = [held for held, usual in cells if held == usual != _BLANK]
+        unlike = sum(usual > _WORD and held not in (usual, _BLANK) for held, usual in cells)
+        if whole and (_STAMP in alike or (unlike == 1 and alike.count(_NUMBER) > 1)):
+            return n not in named
+        return not unlike and counts[n] > 0 and (len(alike) > 1 or (whole and not rows[n][0]))
 
     def merit(n: int) -> tuple[bool, bool, int, int]:
         names = [name for name in rows[n] if tidy(name)]

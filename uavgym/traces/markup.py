@@ -27,18 +27,27 @@ _MAX_SILENT_BLOCKS = 8  # with no element, which the parser would have to hold
 def markup_table(text: Text) -> Table:
     if not text.opening.lstrip().startswith("<"):
         return feature_table(text, "GeoJSON")
-    if text.opening.lstrip().lower().startswith("<!doctype html"):
-        raise InputError(f"the file is HTML: {_READ}")
-    names: list[str] = []
-    for _ in _parse(text, lambda name, _: names.append(name)):
-        if names:
-            break
-    root = names[0].rpartition(":")[2]
+    root = _root(text)
     if root == "gpx":
         return feature_table(text, "GPX")
     if root == "fcd-export":
         return _sumo_table(text)
     raise InputError(f"the file is {_OTHER_ROOTS.get(root, f'XML of {quote(root)}')}: {_READ}")
+
+
+def _root(text: Text) -> str:
+    """The name of the first element, which tells more than any fault further on."""
+    if text.opening.lstrip().lower().startswith("<!doctype html"):
+        return "html"
+    names: list[str] = []
+    pauses = _parse(text, lambda name, _: names.append(name))
+    try:
+        while not names:
+            next(pauses)
+    except InputError:
+        if not names:
+            raise
+    return names[0].rpartition(":")[2]
 
 
 def _sumo_table(text: Text) -> Table:

@@ -128,9 +128,7 @@ def _read_as_degrees(
 
 
 def _bare_degrees(table: Table, chosen: dict[str, int]) -> tuple[int, int] | None:
-    """The only two columns of fine degrees, or the only two side by side, in a file with times."""
-    if not any(map(time_kind, table.sample)):
-        return None  # frames and metres look much the same
+    """The only two columns of fine degrees, or else the only two of one city side by side."""
     spreads = {}
     for column, sample in enumerate(table.sample):
         values = read_degrees([text for text in sample if not is_missing(text)])
@@ -138,7 +136,8 @@ def _bare_degrees(table: Table, chosen: dict[str, int]) -> tuple[int, int] | Non
         if column not in chosen.values() and _is_fine(values):
             spreads[column] = np.ptp(np.nanpercentile(values, [25, 75]))
     pairs = list(pairwise(spreads))
-    if len(pairs) > 1:  # a speed or an altitude may be as fine
+    # A speed or an altitude may be as fine, and so may the metres in a file that counts frames.
+    if len(pairs) > 1 or not any(map(time_kind, table.sample)):
         pairs = [(a, b) for a, b in pairs if b == a + 1 and max(spreads[a], spreads[b]) < 1]
     return pairs[0] if len(pairs) == 1 else None
 
@@ -189,5 +188,5 @@ def _add_in_order(
     cause = "no header says latitude or longitude" if any(table.header) else "there is no header"
     notes.append(
         f"{cause}, so took column {lat} as latitude and {lon} as longitude; "
-        f"to change that, pass {_FLAGS}"
+        f"to change that, pass {_DEGREE_FLAGS}"
     )

@@ -1,6 +1,7 @@
 """From a path or a DataFrame to rows, one file after another."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
@@ -60,8 +61,9 @@ def _read_many(files: list[File], options: Options, show: Callable[[float], None
     left_out: dict[File, InputError] = {}
     suspects: dict[str, InputError] = {}  # the first unreadable file of each kind
     kinds: set[str] = set()  # of the files that were read
-    done = 0
-    for file in files:
+    queue, done = deque(files), 0
+    while queue:
+        file = queue.popleft()
         with ExitStack() as stack:
             try:
                 with _naming(file):
@@ -75,7 +77,11 @@ def _read_many(files: list[File], options: Options, show: Callable[[float], None
                 if not isinstance(error, EmptyError) and "/_" not in f"/{file.name}":
                     suspects.setdefault(file.kind, error)
             else:
-                reader, like = reader or RowReader(plan, options), table
+                if reader is None:  # those that gave too little to guess from get a second try
+                    reader = RowReader(plan, options)
+                    queue.extendleft(reversed(left_out))
+                    left_out, suspects = {}, {}
+                like = table
                 with _naming(file):
                     reader.read(file.name, table, plan, lambda _: None)
                     reader.check_last_file()
