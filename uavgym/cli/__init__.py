@@ -9,7 +9,7 @@ import typer
 from uavgym._errors import InputError
 from uavgym._signals import TERMINATED_STATUS, stoppable
 from uavgym._version import __version__
-from uavgym.cli import analysis, learning
+from uavgym.cli import analysis, learning, sweeps
 from uavgym.cli.help import GroupedCommand
 from uavgym.cli.output import tolerate_any_text
 
@@ -28,7 +28,7 @@ for _command in (
     learning.train,
     analysis.plan,
     analysis.reproduce,
-    learning.sweep,
+    sweeps.sweep,
     analysis.inspect,
     learning.watch,
 ):

@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from uavgym.cities.options import DEFAULT_HEIGHT, STOREY_HEIGHT
 from uavgym.scenario.keywords import SUBJECTS, Keyword
 from uavgym.tasks import DEPLOY_2D, DEPLOY_3D, ENV_IDS, defaults_of
 
@@ -61,9 +62,12 @@ _COLUMNS = {
     "id": "ids, to count each person once a slot; none counts every row, and file makes each "
     "file one person",
 }
-READING = _group(
-    "Reading a trace",
+CENTER = _group(
+    "Cell and users",
     center=(str, "Centre of a trace or map: LAT,LON in degrees, or X,Y in m", "from the data"),
+)
+TRACE_READING = _group(
+    "Reading a trace",
     **{
         f"{name}_column": (str, f"Name or number (from 1) of the column of {what}", "guessed")
         for name, what in _COLUMNS.items()
@@ -73,8 +77,18 @@ READING = _group(
     decimal=(str, "The decimal mark, '.' or ','", "guessed"),
     sheet=(str, "Name or number of a workbook's sheet", "the one with data"),
 )
-TRACE = _group("Reading a trace", trace=(Path, "A file, folder or zip of real positions", "none"))
-TRACE |= READING
+MAP_READING = _group(
+    "Reading a file of buildings",
+    height_column=(str, "The column or tag of heights", "guessed"),
+    height_unit=(str, "m or ft, for heights written without one", "m, unless the column says"),
+    default_height=(float, "Height where none is known, in m", f"{DEFAULT_HEIGHT:g}"),
+    storey_height=(float, "Height of a storey, in m", f"{STOREY_HEIGHT:g}"),
+    layer=(str, "The layer of a GeoPackage, or the file in a zip", "the one with polygons"),
+)
+READING = CENTER | TRACE_READING | MAP_READING
+# Those that `load_files` turns into an env's keywords, with --buildings among ENVS.
+FILES = _group("Cell and users", trace=(Path, "A file, folder or zip of real positions", "none"))
+FILES |= READING
 
 
 def option(

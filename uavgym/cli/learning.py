@@ -1,4 +1,4 @@
-"""The subcommands that train or play policies: benchmark, train, sweep and watch."""
+"""The subcommands that train or play policies: benchmark, train and watch."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from uavgym._claims import claim_folder, new_file, new_folder
+from uavgym._claims import new_file, new_folder
 from uavgym.cli.flags import (
     ENVS,
-    TRACE,
+    FILES,
     Agent,
     EvalSteps,
     Json,
@@ -21,11 +21,10 @@ from uavgym.cli.flags import (
     with_flags,
 )
 from uavgym.cli.output import note, print_json, print_rows
-from uavgym.cli.tasks import env_from, task_from
-from uavgym.scenario import override
+from uavgym.cli.tasks import task_from
 
 
-@with_flags(ENVS, TRACE)
+@with_flags(ENVS, FILES)
 def benchmark(
     flags: dict[str, Any],
     out: Annotated[Path | None, option("An empty or new folder", "a new one in runs/")] = None,
@@ -76,7 +75,7 @@ def _naming_checkpoints(out: Path, pattern: str) -> Iterator[None]:
         raise
 
 
-@with_flags(ENVS, TRACE)
+@with_flags(ENVS, FILES)
 def train(
     flags: dict[str, Any],
     out: Annotated[Path, typer.Option(help="An empty or new folder for the agent.")],
@@ -103,54 +102,7 @@ def train(
         note(f"Score it with: uavgym benchmark --agent {out}")
 
 
-@with_flags(ENVS, lists=True)
-def sweep(
-    flags: dict[str, Any],
-    file: Annotated[Path | None, typer.Argument(help="A TOML file; flags override it.")] = None,
-    out: Annotated[Path, option("The sweep's folder, new or to continue", "runs/sweep")] = Path(
-        "runs/sweep"
-    ),
-    algorithms: Annotated[str | None, option("Of ppo, a2c, sac", "ppo", metavar="LIST")] = None,
-    seeds: Annotated[str | None, option("Training seeds", "0,1,2", metavar="LIST")] = None,
-    steps: Steps = None,
-    eval_steps: EvalSteps = None,
-    workers: Annotated[int | None, option("Local processes", "one a core")] = None,
-    scheduler: Annotated[str | None, option("A Dask scheduler's address", "none")] = None,
-    json: Json = False,
-) -> None:
-    """Run scenarios x algorithms x seeds. A LIST is values between commas."""
-    from uavgym.sweep import read_settings, run_sweep
-
-    if "dim" in flags:
-        envs, dims = flags.get("env", [None]), flags.pop("dim")
-        flags["env"] = [env_from(env, dim) for env in envs for dim in dims]
-    given = {
-        "algorithms": algorithms and split("algorithms", algorithms, str),
-        "seeds": seeds and split("seeds", seeds, int),
-        "steps": steps,
-        "eval_steps": eval_steps,
-    }
-    flags |= {name: value for name, value in given.items() if value is not None}
-    settings = override(read_settings(file) if file else {}, flags)
-    with claim_folder(out):  # until the figure is saved too
-        result = run_sweep(settings, out, workers=workers, scheduler=scheduler, progress=True)
-
-        from uavgym.figures.style import save_figure
-        from uavgym.figures.sweep import sweep_figure
-
-        save_figure(sweep_figure(result), out / "sweep.png", out / "sweep.pdf")
-    if json:
-        print_json(result.to_dict())
-    else:
-        print("Throughput is in bit/s/Hz. Across seeds: interquartile mean [95% interval]\n")
-        print_rows(result.table().lines())
-    for failure in result.failures:
-        note(f"Failed: {failure}")
-    note(f"Saved the figure, tables and agents in {out}")
-    raise typer.Exit(1 if result.failures else 0)
-
-
-@with_flags(ENVS, TRACE)
+@with_flags(ENVS, FILES)
 def watch(
     flags: dict[str, Any],
     out: Annotated[Path | None, option("A new .gif file", "a new one in runs/")] = None,

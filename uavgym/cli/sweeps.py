@@ -1,0 +1,59 @@
+"""The subcommand that runs many trainings: sweep."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from uavgym._claims import claim_folder
+from uavgym.cli.flags import ENVS, EvalSteps, Json, Steps, option, split, with_flags
+from uavgym.cli.output import note, print_json, print_rows
+from uavgym.cli.tasks import env_from
+from uavgym.scenario import override
+
+
+@with_flags(ENVS, lists=True)
+def sweep(
+    flags: dict[str, Any],
+    file: Annotated[Path | None, typer.Argument(help="A TOML file; flags override it.")] = None,
+    out: Annotated[Path, option("The sweep's folder, new or to continue", "runs/sweep")] = Path(
+        "runs/sweep"
+    ),
+    algorithms: Annotated[str | None, option("Of ppo, a2c, sac", "ppo", metavar="LIST")] = None,
+    seeds: Annotated[str | None, option("Training seeds", "0,1,2", metavar="LIST")] = None,
+    steps: Steps = None,
+    eval_steps: EvalSteps = None,
+    workers: Annotated[int | None, option("Local processes", "one a core")] = None,
+    scheduler: Annotated[str | None, option("A Dask scheduler's address", "none")] = None,
+    json: Json = False,
+) -> None:
+    """Run scenarios x algorithms x seeds. A LIST is values between commas."""
+    from uavgym.sweep import read_settings, run_sweep
+
+    if "dim" in flags:
+        envs, dims = flags.get("env", [None]), flags.pop("dim")
+        flags["env"] = [env_from(env, dim) for env in envs for dim in dims]
+    given = {
+        "algorithms": algorithms and split("algorithms", algorithms, str),
+        "seeds": seeds and split("seeds", seeds, int),
+        "steps": steps,
+        "eval_steps": eval_steps,
+    }
+    flags |= {name: value for name, value in given.items() if value is not None}
+    settings = override(read_settings(file) if file else {}, flags)
+    with claim_folder(out):  # until the figure is saved too
+        result = run_sweep(settings, out, workers=workers, scheduler=scheduler, progress=True)
+
+        from uavgym.figures.style import save_figure
+        from uavgym.figures.sweep import sweep_figure
+
+        save_figure(sweep_figure(result), out / "sweep.png", out / "sweep.pdf")
+    if json:
+        print_json(result.to_dict())
+    else:
+        print("Throughput is in bit/s/Hz. Across seeds: interquartile mean [95% interval]\n")
+        print_rows(result.table().lines())
+    for failure in result.failures:
+        note(f"Failed: {failure}")
+    note(f"Saved the figure, tables and agents in {out}")
+    raise typer.Exit(1 if result.failures else 0)

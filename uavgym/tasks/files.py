@@ -1,0 +1,104 @@
+"""From keywords that name files, as flags and settings files do, to keywords that hold objects."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from uavgym._errors import InputError, one_of
+from uavgym.cities import CITY_NAMES, City, load_buildings
+from uavgym.tasks import DEPLOY_3D, ENV_IDS, FLIGHT_3D, default_id, defaults_of
+from uavgym.traces import load_trace
+
+TRACE_OPTIONS = (
+    "time_column", "date_column", "lat_column", "lon_column", "x_column", "y_column", "id_column",
+    "day_first", "time_unit", "decimal", "sheet",
+)  # fmt: skip
+MAP_OPTIONS = ("height_column", "height_unit", "default_height", "storey_height", "layer")
+FILE_KEYWORDS = ("trace", "center", *TRACE_OPTIONS, *MAP_OPTIONS)  # which no env takes
+
+
+def load_files(
+    env_id: str | None,
+    keywords: Mapping[str, Any],
+    *,
+    saved: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """`keywords` for the env: `trace` loaded as `users`, and a file in `buildings` as a city.
+
+    Both are read at one half-width and about one centre, which is the map's unless given. `saved`
+    is the description of an agent's task, whose files were read with the defaults to use now.
+    """
+    rest, saved = dict(keywords), saved or {}
+    env_id = one_of("env", str(env_id or default_id(rest)).removeprefix("uavgym:"), ENV_IDS)
+    in_3d = env_id in (DEPLOY_3D, FLIGHT_3D)
+    if rest.get("buildings") is not None and not in_3d:
+        raise InputError(f"--buildings is for {DEPLOY_3D} and {FLIGHT_3D}, not {env_id}")
+    trace, map_file = rest.pop("trace", None), map_path(rest.get("buildings"))
+    refuse_stray(rest, trace=trace is not None, buildings=map_file is not None)
+    if trace is None and map_file is None:
+        return rest
+
+    cell = _taken(rest, "center", "half_width")
+    if in_3d:
+        cell.setdefault("half_width", saved.get("half_width", defaults_of(env_id)["half_width"]))
+    trained = _described(saved, "users", "trace")
+    if map_file is not None:
+        before = {"center": trained.get("center")} | _described(saved, "buildings", "city")
+        city = _load_map(map_file, cell | _taken(rest, *MAP_OPTIONS), before, progress)
+        rest["buildings"], cell["center"] = city, city.center
+    if trace is not None:
+        cut = _taken(trained, "center", "half_width", "slot_seconds")
+        options = cut | cell | _taken(rest, "slot_seconds", *TRACE_OPTIONS)
+        rest["users"] = load_trace(trace, progress=progress, **options)
+    return rest
+
+
+def map_path(buildings: Any) -> str | None:
+    """The file that `buildings` names; None for a random city's name, a loaded city or nothing."""
+    if not isinstance(buildings, str | os.PathLike) or buildings in CITY_NAMES:
+        return None
+    path = os.fsdecode(buildings)
+    if not os.path.lexists(path) and not set(path) & set("./\\:"):
+        raise InputError(
+            f"--buildings {path!r:.80} is neither a file nor a random city: {', '.join(CITY_NAMES)}"
+        )
+    return path
+
+
+def refuse_stray(keywords: Mapping[str, Any], *, trace: bool, buildings: bool) -> None:
+    """Refuse an option for reading a kind of file that was not given."""
+    for names, given, what, remedy in (
+        (TRACE_OPTIONS, trace, "a trace", "--trace"),
+        (MAP_OPTIONS, buildings, "a file of buildings", "--buildings FILE"),
+        (("center",), trace or buildings, "a trace or a map", "--trace or --buildings FILE"),
+    ):
+        if not given and (stray := [name for name in names if name in keywords]):
+            flag = "--" + stray[0].replace("_", "-")
+            raise InputError(f"{flag} is for reading {what}: give {remedy} too")
+
+
+def _load_map(path: str, options: dict[str, Any], before: dict[str, Any], progress: bool) -> City:
+    """`before` describes the city that an agent was trained on."""
+    stored = before.get("keywords")
+    stored = _taken(dict(stored), *MAP_OPTIONS) if isinstance(stored, dict) else {}
+    stored |= {"center": before["center"]} if before["center"] else {}
+    if Path(path).name == before.get("name"):
+        options = stored | options
+    elif stored | options != options:
+        with suppress(InputError):  # a copy under another name, unless it is another place
+            return load_buildings(path, progress=progress, **stored | options)
+    return load_buildings(path, progress=progress, **options)
+
+
+def _taken(keywords: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: keywords.pop(name) for name in names if name in keywords}
+
+
+def _described(saved: Mapping[str, Any], keyword: str, kind: str) -> dict[str, Any]:
+    """What a task's description says of the object in `keyword`, if it is of that kind."""
+    value = saved.get(keyword)
+    found = value.get(kind) if isinstance(value, dict) else None
+    return dict(found) if isinstance(found, dict) else {}
