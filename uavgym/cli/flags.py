@@ -112,17 +112,21 @@ Agent = Annotated[
 Json = Annotated[bool, option("Print one JSON document", "a table", "--json")]
 
 
-def with_flags(*groups: Flags, lists: bool = False) -> Callable[[Any], Any]:
+def with_flags(
+    *groups: Flags, lists: bool = False, single: Flags | None = None
+) -> Callable[[Any], Any]:
     """Give a command these flags. Those that the user set arrive in its `flags` dict.
 
-    With `lists`, each flag takes comma-separated values and arrives as a list.
+    With `lists`, each flag takes comma-separated values and arrives as a list, except those
+    in `single`.
     """
-    table = {name: flag for group in groups for name, flag in group.items()}
+    table = {name: flag for group in (*groups, single or {}) for name, flag in group.items()}
+    listed = {name for name in table if lists and table[name].kind is not bool} - {*(single or ())}
 
     def parameter(name: str) -> inspect.Parameter:
         kind, help, default, subject = table[name]
         flag = "--" + name.replace("_", "-") + ("/--month-first" if name == "day_first" else "")
-        many = lists and kind is not bool
+        many = name in listed
         declared = option(help, default, flag, metavar="LIST" if many else None, subject=subject)
         annotation: Any = Annotated[(str if many else kind) | None, declared]
         return inspect.Parameter(
@@ -133,11 +137,7 @@ def with_flags(*groups: Flags, lists: bool = False) -> Callable[[Any], Any]:
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
             flags = {name: value for name in table if (value := arguments.pop(name)) is not None}
-            if lists:
-                flags = {
-                    name: split(name, value, table[name].kind) if isinstance(value, str) else value
-                    for name, value in flags.items()
-                }
+            flags |= {k: split(k, v, table[k].kind) for k, v in flags.items() if k in listed}
             command(flags=flags, **arguments)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
