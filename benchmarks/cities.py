@@ -11,6 +11,7 @@ import math
 import multiprocessing
 import os
 import resource
+import statistics
 import sys
 import tempfile
 import time
@@ -20,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 HALF_WIDTH = 500.0
+ROUNDS = 5  # of reading both files in turn
 CENTER = (59.9, 10.7)
 
 
@@ -95,14 +97,18 @@ def main() -> None:
 
         print("\n| Buildings | GeoJSON (MB) | Reading (CPU s) | Peak (MB) | Ratio |")
         print("|--:|--:|--:|--:|--:|")
-        path, times = Path(folder) / "town.geojson", []
-        for count in (arguments.buildings, 10 * arguments.buildings):
+        counts = (arguments.buildings, 10 * arguments.buildings)
+        paths = [Path(folder) / f"{count}.geojson" for count in counts]
+        for path, count in zip(paths, counts, strict=True):
             alone(write, path, count)
-            seconds, _, peak = alone(read, path)
-            times.append(seconds)
+        rounds = [[alone(read, path) for path in paths] for _ in range(ROUNDS)]
+        for size, (path, count) in enumerate(zip(paths, counts, strict=True)):
+            seconds = statistics.median(one[size][0] for one in rounds)
+            ratios = sorted(one[size][0] / one[0][0] for one in rounds)
+            ratio = f"{statistics.median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f})"
             print(
-                f"| {count:,} | {path.stat().st_size / 1e6:,.0f} | {seconds:.1f} | {peak:,.0f} "
-                f"| {seconds / times[0]:.1f} |"
+                f"| {count:,} | {path.stat().st_size / 1e6:,.0f} | {seconds:.1f} "
+                f"| {rounds[0][size][2]:,.0f} | {ratio if size else ''} |"
             )
 
 

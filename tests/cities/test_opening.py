@@ -148,7 +148,9 @@ def test_the_size_limit_counts_unpacked_bytes(tmp_path, monkeypatch):
 
 def test_a_damaged_file_is_named_in_one_line(tmp_path):
     package = write(tmp_path / "a.gpkg", "GPKG").read_bytes()
-    for content in (b"", TEXT.encode()[:-40], package[:5000], b"PK\3\4", GPX.encode()[:-20]):
+    garbled = package.replace(b"CREATE TABLE gpkg_", b"CREATE \xffABLE gpkg_")
+    texts = TEXT.encode()[:-40], GPX.encode()[:-20]
+    for content in (b"", b"PK\3\4", package[:5000], garbled, *texts):
         (tmp_path / "cut").write_bytes(content)
         with pytest.raises(InputError, match=r"^[^\n]*cut'[^\n]* damaged[^\n]*$"):
             contents(tmp_path / "cut")

@@ -164,6 +164,7 @@ def test_broken_rings_are_mended_or_dropped_and_counted(geojson):
         feature([a, c, b, d, a]),  # a bow tie
         feature([ring(60, 0), [place(60, 0)]], [ring(60, 60)], kind="MultiPolygon"),
         feature([place(0, 50), place(9, 50)]),
+        feature([[math.nan, a[1]], b, c, d, a]),
         {"type": "Feature", "properties": {}, "geometry": None},
         feature(*a, kind="Point"),
         feature(a, b, kind="LineString"),
@@ -171,7 +172,8 @@ def test_broken_rings_are_mended_or_dropped_and_counted(geojson):
     city = load_buildings(path, CENTER, 100)
     assert city.roofs([(-60, 0), (-8, 0), (0, 8), (60, 0), (60, 60)]).tolist() == [9, 9, 0, 9, 9]
     skipped = [city.report["skipped"][kind] for kind in ("broken", "points", "lines")]
-    assert (city.report["mended"], skipped) == (3, [2, 1, 1])
+    assert (city.report["mended"], skipped) == (3, [3, 1, 1])
+    assert "3 of 8 shapes could not be mended, and were dropped" in city.report["warnings"]
 
 
 @pytest.mark.parametrize("name", ["a.shp", "a.gpkg", "a.geojson", "a.fgb"])
@@ -258,6 +260,7 @@ def test_a_cell_past_the_data_is_warned_of(geojson):
     spots = [(x, y) for x in range(-200, 201, 40) for y in range(-200, 121, 40)]
     path = geojson(*(feature(ring(*spot), height=9) for spot in [*spots, (0, 5000)]))
     assert load_buildings(path, CENTER, 120).report["warnings"] == []
+    assert load_buildings(path, CENTER, 1).report["built_fraction"] == 1
     (warning,) = load_buildings(path, CENTER, 200).report["warnings"]
     assert "past the data by 70 m to the north," in warning
 
@@ -299,6 +302,9 @@ def test_bad_files_name_their_cause(tmp_path, geojson):
     for name in ("bare.shp", "bare.gpkg"):
         with pytest.raises(InputError, match="no coordinate system"):
             load_buildings(write_layer(tmp_path / name, crs=None))
+    (tmp_path / "bare.dbf").unlink()
+    with pytest.raises(InputError, match=r"lacks its part 'bare\.dbf'"):
+        load_buildings(tmp_path / "bare.shp")
     for features, cause in [
         ([feature([[5e5, 4e6], [5e5, 5e6], [6e5, 4e6], [5e5, 4e6]])], "do not fit its coordinate"),
         ([feature([point[::-1] for point in ring(0, 0, 9, (35.7, 139.7))])], "look swapped"),

@@ -24,7 +24,16 @@ POINTER = "pointer"
 _HEAD = 1 << 16
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, sqlite3.Error)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    UnicodeError,
+    NotImplementedError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    sqlite3.Error,
+)
 POINTING_XML = re.compile(
     r"<\s*(?:OGRVRT|VRTDataset|OGRWFS|GDAL_|GDALTileIndex|(?:\w+:)?WFS_Capabilities|NetworkLink)"
     r"|gdal_streamed_alg|opengis\.net/gml",

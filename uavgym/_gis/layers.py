@@ -15,6 +15,14 @@ from uavgym._errors import InputError, missing_extra
 from uavgym._gis.formats import formats_in
 from uavgym._gis.staging import Dataset, stage
 
+OSM_LAYERS = {
+    "points": "Point",
+    "lines": "LineString",
+    "multilinestrings": "MultiLineString",
+    "multipolygons": "MultiPolygon",
+    "other_relations": "GeometryCollection",
+}
+
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
 
 
@@ -100,8 +108,10 @@ def _layers(dataset: Dataset, label: str) -> list[Layer]:
     # A driver's prefix keeps every other driver from looking at a text file.
     prefix = f"{dataset.format}:" if "JSON" in dataset.format else ""
     source = f"{prefix}{dataset.file}"
-    with _gdal(label, dataset.file) as pyogrio:
-        listed = pyogrio.list_layers(source).tolist()
+    listed = list(OSM_LAYERS.items())  # always the same, and slow to ask for
+    if dataset.format != "OSM":
+        with _gdal(label, dataset.file) as pyogrio:
+            listed = pyogrio.list_layers(source).tolist()
     named_inside = dataset.format in ("GPKG", "OSM", "GPX")
     return [
         Layer(

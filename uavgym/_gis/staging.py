@@ -109,7 +109,7 @@ class _Copier:
             for suffix in SIDECARS:
                 if part := by_name.get(str(member.name.with_suffix(suffix)).lower()):
                     self.binary(part, copy.with_suffix(suffix))
-                elif suffix == ".shx":
+                elif suffix in (".shx", ".dbf"):
                     name = member.name.with_suffix(suffix).name
                     raise InputError(f"the shapefile {str(self.file)!r} lacks its part {name!r}")
         return copy

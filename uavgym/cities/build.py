@@ -12,7 +12,13 @@ from uavgym._gis import Layer
 from uavgym.cities.city import City
 from uavgym.cities.options import Options
 from uavgym.cities.placing import middle, nothing_near
-from uavgym.cities.report import OSM_CREDIT, built_fraction, edge_warnings, height_warnings
+from uavgym.cities.report import (
+    OSM_CREDIT,
+    broken_warnings,
+    built_fraction,
+    edge_warnings,
+    height_warnings,
+)
 from uavgym.cities.rows import read_rows
 from uavgym.cities.shapes import fit_parts, from_wkb, mend, to_prisms
 from uavgym.cities.tags import Tags
@@ -117,6 +123,7 @@ def build_city(
     }
     in_doubt = rows.frame.in_feet and None in units.values() and not from_osm
     warnings += height_warnings(report, options, rows.column_names, in_doubt)
+    warnings += broken_warnings(report)
     warnings += edge_warnings(boxes, radius)
     for warning in warnings:
         logging.getLogger("uavgym").warning("%s: %s", name, warning)

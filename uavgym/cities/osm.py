@@ -8,11 +8,11 @@ from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
 from uavgym._errors import InputError
+from uavgym._gis.layers import OSM_LAYERS
 
 MAX_UNSORTED_BYTES = 300_000_000  # of XML that has to be put in order in memory
 IS_BUILDING = 'building IS NOT NULL OR "building:part" IS NOT NULL'
 
-_LAYERS = ("points", "lines", "multipolygons", "multilinestrings", "other_relations")
 _UNUSUAL = re.compile(rb"""<nd [^>]*lat=| id=["']-| action=["']delete| visible=["']false""")
 
 
@@ -20,15 +20,18 @@ def open_options(file: Path) -> dict[str, Any]:
     """By default GDAL takes a closed `building:part` for a line."""
     settings = "[general]\nclosed_ways_are_polygons=building,building:part\n"
     settings += "attribute_name_laundering=no\n"
-    for layer in _LAYERS:
+    for layer in OSM_LAYERS:
         settings += f"[{layer}]\nosm_id=yes\nattributes=building,building:part\nother_tags=yes\n"
     config = file.with_suffix(".ini")
     config.write_text(settings, encoding="utf-8")
+    # GDAL clears this many megabytes for its index each time it opens a file: 100 by default.
+    megabytes = min(4 + file.stat().st_size // 100_000, 100)
+    options = {"CONFIG_FILE": str(config), "MAX_TMPFILE_SIZE": str(megabytes)}
     if file.suffix == ".pbf":
-        return {"CONFIG_FILE": str(config)}
+        return options
     if _needs_sorting(file):
         _sort(file)
-    return {"CONFIG_FILE": str(config), "USE_CUSTOM_INDEXING": "NO"}  # takes ids in any order
+    return options | {"USE_CUSTOM_INDEXING": "NO"}  # takes ids in any order
 
 
 def _needs_sorting(file: Path) -> bool:

@@ -15,6 +15,7 @@ OSM_CREDIT = "© OpenStreetMap contributors"
 
 _SIDES = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _STRAYS = 0.01  # the share of the buildings that may lie past the data's edge on a side
+_FEW_BROKEN = 0.05  # any extract has some, cut by its edge
 _HEIGHT_LIKE = re.compile(r"heig|hgt|(?:^|_)ht?(?:$|_)|floor|stor(?:e?y|ie)", re.IGNORECASE)
 
 
@@ -24,13 +25,21 @@ def built_fraction(prisms: Prisms, half_width: float) -> float:
     return float((prisms.roofs(points) > 0).mean())
 
 
+def broken_warnings(report: dict[str, Any]) -> list[str]:
+    broken, read = report["skipped"]["broken"], report["features_read"]
+    if broken <= _FEW_BROKEN * read:
+        return []
+    return [f"{broken:,} of {read:,} shapes could not be mended, and were dropped"]
+
+
 def edge_warnings(corners: Floats, half_width: float) -> list[str]:
     """Whether the cell reaches past the buildings, whose boxes' corners (n, 2, 2) are metres.
 
     An extract holds a few strays far past its edge, so the outermost are left out, unless they
     are in the cell.
     """
-    near = corners[np.abs(corners).min(axis=1).max(axis=1) <= 3 * half_width]
+    distances = np.maximum(corners.min(axis=1), -corners.max(axis=1)).max(axis=1)
+    near = corners[distances <= max(3 * half_width, distances.min())]
     inside = np.abs(near.mean(axis=1)).max(axis=1) <= half_width
     gaps, usual = [], np.ones(len(near), dtype=bool)
     for side, direction in _SIDES.items():

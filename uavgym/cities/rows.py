@@ -107,9 +107,10 @@ def read_rows(layers: list[Layer], options: Options, name: str, margin: float) -
             if other.name in skipped and other.file == layer.file:
                 skipped[other.name] = len(other.read(**request).geometry)
     if not len(polygons):
+        unread = len(geometry) - np.isin(dimensions, (0, 1)).sum()
         raise InputError(
-            f"{name!r} has no buildings: it holds no usable polygons of them "
-            f"({skipped['points']:,} points and {skipped['lines']:,} lines were skipped)"
+            f"{name!r} has no buildings: it holds no polygons of them, only "
+            f"{skipped['points']:,} points, {skipped['lines']:,} lines and {unread:,} broken shapes"
         )
     corners = frame.degrees(boxes[polygons].reshape(-1, 2)).reshape(-1, 2, 2)
     possible = frame.on_earth(corners)
@@ -130,5 +131,7 @@ def _survey(geometry: Any) -> tuple[Ints, Floats]:
     for first in range(0, len(geometry), _BATCH):
         batch = slice(first, first + _BATCH)
         shapes, _ = from_wkb(geometry[batch])
+        points, owners = shapely.get_coordinates(shapes, return_index=True)
+        shapes[owners[~np.isfinite(points).all(axis=1)]] = None
         dimensions[batch], boxes[batch] = shapely.get_dimensions(shapes), shapely.bounds(shapes)
     return dimensions, boxes

@@ -27,7 +27,7 @@ def from_wkb(geometry: Any) -> tuple[Any, Any]:
         failed = shapely.is_missing(shapes)
         shapes[failed] = shapely.from_wkb(geometry[failed], on_invalid="fix")
         for row in np.flatnonzero(shapely.is_missing(shapes)):
-            with suppress(struct.error, ValueError):
+            with suppress(struct.error, ValueError, shapely.errors.GEOSException):
                 shapes[row] = geometry[row] and _salvage(geometry[row])
     return shapes, failed
 
