@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from uavgym._claims import new_file, new_folder
+from uavgym._claims import new_folder
+from uavgym.cities import CITY_NAMES
 from uavgym.cli.flags import CELL, PLACEMENT, READING, Json, Seed, Steps, option, split, with_flags
-from uavgym.cli.output import note, print_json, print_rows
+from uavgym.cli.output import print_json, print_rows
+from uavgym.cli.reports import report_on
 from uavgym.cli.tasks import task_from
-from uavgym.traces import load_trace
 
 
 @with_flags(PLACEMENT)
@@ -76,38 +77,23 @@ def reproduce(
         print(*files, sep="\n")
 
 
-@with_flags(READING, CELL)
+@with_flags(CELL, READING)
 def inspect(
     flags: dict[str, Any],
-    file: Annotated[Path, typer.Argument(help="A file of times and positions.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            help="A trace (a file, folder or zip of times and positions), a file of buildings, "
+            f"or a random city: {', '.join(CITY_NAMES)}."
+        ),
+    ],
     out: Annotated[Path | None, option("A new .png or .pdf map", "a new one in runs/")] = None,
     json: Json = False,
 ) -> None:
-    """Say what a trace holds and how it was read, and draw its density."""
-    from uavgym.figures.density import density_figure
-    from uavgym.figures.style import save_figure
+    """Report on a trace or a city, and draw its map.
 
+    The report says what was read, guessed and dropped.
+    """
     if out is not None and out.suffix.lower() not in (".png", ".pdf"):
         raise typer.BadParameter(f"--out must end in .png or .pdf, got {out.name}")
-    with new_file(out, Path("runs/density.png")) as out:
-        trace = load_trace(file, progress=True, **flags)
-        save_figure(density_figure(trace), out)
-    if json:
-        print_json(trace.report | {"map": str(out)})
-    else:
-        print_rows(
-            [[k.replace("_", " "), _words(v)] for k, v in trace.report.items()], header=False
-        )
-    note(f"Saved the density map as {out}")
-
-
-def _words(value: Any) -> str:
-    if isinstance(value, dict):
-        return "; ".join(f"{k.replace('_', ' ')}: {_words(v)}" for k, v in value.items()) or "none"
-    if isinstance(value, list):
-        return ", ".join(map(_words, value))
-    if isinstance(value, str):
-        return value if value.isprintable() and value.strip(",; ") else repr(value)
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "-" if value is None else f"{value:,.10g}"
+    report_on(file, flags, out, json)

@@ -2,12 +2,13 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
 
+from uavgym._errors import InputError
 from uavgym.cities.options import DEFAULT_HEIGHT, STOREY_HEIGHT
 from uavgym.scenario.keywords import SUBJECTS, Keyword
 from uavgym.tasks import DEPLOY_2D, DEPLOY_3D, ENV_IDS, defaults_of
@@ -51,7 +52,15 @@ ENVS = _WHICH | _subjects(*SUBJECTS)
 # Those that matter to a placement, which is all that `plan` gives.
 PLACEMENT = _WHICH | _subjects("Cell and users", "Radio", "Teams and altitude (3D)", "Cities (3D)")
 PLACEMENT["grid"] = ENVS["grid"]
-CELL = {name: ENVS[name] for name in ("half_width", "slot_seconds")}
+# Those that matter to `inspect`, where the file says which default holds.
+CELL = {
+    name: ENVS[name]._replace(default=default, subject="Cell and users")
+    for name, default in (
+        ("half_width", "1000 for a trace, 500 for buildings"),
+        ("slot_seconds", "600"),
+        ("city_seed", "0"),
+    )
+}
 _COLUMNS = {
     "time": "times",
     "date": "dates, if apart from the times",
@@ -147,6 +156,12 @@ def with_flags(
         return run
 
     return decorate
+
+
+def refuse_others(flags: Collection[str], accepted: Collection[str], what: str) -> None:
+    """Refuse a flag that would otherwise be ignored."""
+    if stray := [name for name in flags if name not in accepted]:
+        raise InputError(f"--{stray[0].replace('_', '-')} does not apply to {what}")
 
 
 def split(name: str, text: str, kind: type) -> list[Any]:

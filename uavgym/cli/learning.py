@@ -20,7 +20,7 @@ from uavgym.cli.flags import (
     split,
     with_flags,
 )
-from uavgym.cli.output import note, print_json, print_rows
+from uavgym.cli.output import note, print_json, print_notes, print_rows
 from uavgym.cli.tasks import task_from
 
 
@@ -57,7 +57,7 @@ def benchmark(
         unit = unit_of(comparison.scenario)
         print(f"{task.env_id}: {unit} over {comparison.steps:,} steps, with 95% intervals\n")
         print_rows(table_of(comparison).lines())
-        print("", *comparison.notes, sep="\n")
+        print_notes(comparison.notes)
     note(f"Saved the figure, tables and results in {out}")
 
 
@@ -81,7 +81,9 @@ def train(
     out: Annotated[Path, typer.Option(help="An empty or new folder for the agent.")],
     steps: Steps = None,
     resume: Annotated[bool, option("Continue the run in --out", "start anew", "--resume")] = False,
-    algorithm: Annotated[str | None, option("ppo, a2c or sac", "ppo")] = None,
+    algorithm: Annotated[
+        str | None, option("ppo, a2c, sac (continuous actions) or dqn (one discrete action)", "ppo")
+    ] = None,
     seed: Seed = None,
     json: Json = False,
 ) -> None:
@@ -108,9 +110,7 @@ def watch(
     out: Annotated[Path | None, option("A new .gif file", "a new one in runs/")] = None,
     policies: Annotated[
         str | None,
-        option(
-            "Baselines to show", "center, majority-vote and the best for counts", metavar="LIST"
-        ),
+        option("Baselines to show", "two or three of the task's, with its best", metavar="LIST"),
     ] = None,
     agent: Agent = None,
     frames: Annotated[int, option("Steps to show, one a frame", "60")] = 60,

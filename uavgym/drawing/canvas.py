@@ -29,10 +29,12 @@ def uav_icon(pen: Any, place: Array, dot: float, colour: str) -> None:
         pen.ellipse(box(place + rotor, 0.9 * dot), "white", colour, SCALE * 2 if dot > 6 else 2)
 
 
-def finish(ground: Image.Image, caption: str) -> Array:
-    """The frame: `ground` within margins and under the caption, at its true size."""
+def finish(ground: Image.Image, caption: str, key: str = "") -> Array:
+    """The frame: `ground` within margins, between the caption and any key, at its true size."""
     size = ground.width + 2 * MARGIN * SCALE, ground.height + (HEADER + MARGIN) * SCALE
     frame = Image.new("RGB", size, "white")
     frame.paste(ground, (MARGIN * SCALE, HEADER * SCALE))
-    ImageDraw.Draw(frame).text((MARGIN * SCALE, 8 * SCALE), caption, INK, font(15))
+    pen = ImageDraw.Draw(frame)
+    pen.text((MARGIN * SCALE, 8 * SCALE), caption, INK, font(15))
+    pen.text((MARGIN * SCALE, frame.height - (MARGIN - 1) * SCALE), key, INK, font(11))
     return np.array(frame.reduce(SCALE))

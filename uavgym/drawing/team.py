@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from uavgym.drawing.canvas import FAINT, INK, MARGIN, MOST_USERS, SCALE, box, finish, font, uav_icon
+from uavgym.drawing.labels import label_places
 from uavgym.scenario.geometry import Array
 from uavgym.world.sensors import Grid
 from uavgym.world.team import Team
@@ -18,6 +19,13 @@ _COLOURS = (
     "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255",
     "#117733", "#999933", "#AA4499", "#44AA99", "#CC6677", "#88CCEE", "#661100", "#000000",
 )  # fmt: skip
+_MOST_LINES = 200
+_KEY = "Users: filled in sight, hollow blocked. Darker buildings are taller."
+
+
+def team_colours(uavs: int, lone: str | None = None) -> tuple[str, ...]:
+    """One for each UAV. A UAV on its own may have its policy's."""
+    return (lone,) if lone and uavs == 1 else _COLOURS[:uavs]
 
 
 def draw_team(
@@ -32,10 +40,10 @@ def draw_team(
 ) -> Array:
     """An RGB frame. `positions` is (uavs, 3) metres, and `trail` is (steps, uavs, 3).
 
-    A user has its UAV's colour. In a city it is hollow, and has no line, if that link is blocked.
+    A user has its UAV's colour. If buildings block that link, it is hollow and its line dashed.
     """
     span = ((384 if small else 512) - 2 * MARGIN) * SCALE
-    colours = (colour,) if colour and team.uavs == 1 else _COLOURS
+    colours = team_colours(team.uavs, colour)
     streets = team.terrain if isinstance(team.terrain, Streets) else None
 
     def pixels(points: Array) -> Array:
@@ -51,7 +59,7 @@ def draw_team(
             pen.text(corner, f"{count:.0f}", INK, font(13), stroke_width=SCALE, stroke_fill="white")
     paths = [] if trail is None else list(pixels(trail).swapaxes(0, 1))
     for path, ink in zip(paths, colours, strict=False):
-        pen.line(path.ravel().tolist(), ink + "66", 3 * SCALE)
+        pen.line(path.ravel().tolist(), ink + "38", 6 * SCALE, joint="curve")
 
     shown = users.select(np.arange(min(len(users.owner), MOST_USERS)))
     server, _ = team.links(shown, positions[None])
@@ -59,19 +67,27 @@ def draw_team(
     if streets is not None:
         clear = streets.in_sight(positions[server].T, shown.coordinates)
     uavs, places = pixels(positions), pixels(shown.coordinates.T)
-    for place, uav in zip(places[clear][:200], server[clear], strict=False):
-        pen.line([*place, *uavs[uav]], colours[uav] + "99", SCALE)
+    for place, uav, seen in zip(places[:_MOST_LINES], server, clear, strict=False):
+        for piece in _link(place, uavs[uav], seen):
+            pen.line(piece.ravel().tolist(), colours[uav] + "b0", 3 if seen else 2)
     for place, uav, seen in zip(places, server, clear, strict=True):
         pen.ellipse(box(place, 4 * SCALE), colours[uav] if seen else "white", colours[uav], 3)
-    for place, altitude, ink in zip(uavs, positions[:, 2], colours, strict=False):
+    for place, ink in zip(uavs, colours, strict=True):
         uav_icon(pen, place, 4.5 * SCALE, ink)
-        above = place[1] > span / 2
-        label = np.clip(
-            np.add(place, (0, (-22 if above else 22) * SCALE)), 24 * SCALE, span - 24 * SCALE
-        )
+    unit = 2 * SCALE / span  # a pixel of the finished frame, in half-widths
+    beside = label_places(positions[:, :2] / grid.half_width, (42 * unit, 15 * unit), 13 * unit)
+    for place, altitude, ink in zip(
+        _pixels(beside, 1, span), positions[:, 2], colours, strict=True
+    ):
         text = f"{altitude:.0f} m"
-        pen.text(tuple(label), text, ink, font(13), "mm", stroke_width=3, stroke_fill="white")
-    return finish(ground, caption)
+        pen.text(tuple(place), text, ink, font(13), "mm", stroke_width=4, stroke_fill="white")
+    return finish(ground, caption, "" if streets is None else _KEY)
+
+
+def _link(user: Array, uav: Array, clear: bool) -> Array:
+    """(pieces, 2, 2) the ends of a whole line, or of its dashes."""
+    dashes = 1 if clear else 1 + int(np.linalg.norm(uav - user) / (7 * SCALE))
+    return np.linspace(user, uav, 2 * dashes).reshape(dashes, 2, 2)
 
 
 def _pixels(points: Array, half_width: float, span: int) -> Array:

@@ -1,6 +1,5 @@
 """A GIF of several policies side by side on the same users."""
 
-from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,10 @@ from PIL import Image
 from uavgym._errors import InputError, integer, valid_seed
 from uavgym._files import atomic, require_new_file
 from uavgym._progress import progress_bar
-from uavgym.evaluation.actors import Actor
-from uavgym.evaluation.rollouts import decide
+from uavgym.figures.playing import play
 from uavgym.figures.style import colour_of
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
-from uavgym.world.motion import EPISODE_STEPS
 
 MAX_FRAMES = 1000
 
@@ -51,23 +48,13 @@ def write_gif(
 
 def _film(task: Task, name: str, policy: Any, seed: int) -> Iterator[tuple[Array, float]]:
     """Frames, each with the mean reward so far. A flight starts again after each episode."""
-    actor, rng = Actor(policy, task, task, seed), np.random.default_rng(seed)
-    total, steps = 0.0, 0
-    while True:
-        simulator, flying = task.simulator(task.rows, rng), True
-        trail = deque([simulator.motion.position.copy()], maxlen=25 if task.episodic else 4)
-        for step in range(1, EPISODE_STEPS + 1):
-            users = simulator.users
-            reward, terminated = np.zeros(task.rows), np.ones(1, dtype=bool)
-            if flying:
-                reward, terminated, _ = simulator.step(decide(task, actor, simulator))
-            else:
-                simulator.advance()
-            counted = task.counted(users)
-            total, steps = total + float(reward @ counted), steps + int(counted.sum())
-            flying &= not terminated.any()
-            trail.append(simulator.motion.position.copy())
-            mean = total / max(steps, 1)
-            caption = f"{name}: mean {mean:.2f}, " + (f"step {step}" if flying else "landed")
-            frame = task.frame(users, trail[-1], caption, np.array(trail), colour_of(name), True)
-            yield frame, mean
+    total, steps, trail = 0.0, 0, 25 if task.episodic else 4
+    for step in play(task, policy, seed):
+        counted = task.counted(step.users)
+        total, steps = total + float(step.reward @ counted), steps + int(counted.sum())
+        mean = total / max(steps, 1)
+        caption = f"{name}: mean {mean:.2f}, " + (
+            f"step {step.number}" if step.flying else "landed"
+        )
+        path = step.path[-trail:]
+        yield task.frame(step.users, path[-1], caption, path, colour_of(name), True), mean

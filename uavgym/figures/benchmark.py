@@ -1,5 +1,7 @@
-"""The benchmark's figure: values with intervals, the learning curve, and typical moves."""
+"""The benchmark's figure: values with intervals, the learning curve, and what the policies do."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -9,17 +11,21 @@ from uavgym.evaluation import Comparison
 from uavgym.evaluation.results import unit_of
 from uavgym.figures.moves import draw_moves, typical_observations
 from uavgym.figures.style import colour_of, new_figure, tidy
+from uavgym.figures.teams import HALO, draw_paths, draw_placements
 from uavgym.tasks import Task
+
+_WIDTH, _TOP = 11, 3.7  # inches
+_CEILING: dict[str, Any] = {"color": "#B00020", "ls": ":", "lw": 1.5}
 
 
 def benchmark_figure(
     task: Task, comparison: Comparison, policies: dict[str, Any], curves: dict[str, Any]
 ) -> Figure:
     curves = {name: curve for name, curve in curves.items() if curve}
-    figure = new_figure(11, 6.6 if task.scenario.dim == 2 else 5.6)
+    heading, height, draw = _picture(task, len(policies.keys() - {"random"}))
+    figure = new_figure(_WIDTH, _TOP + height)
     figure.suptitle(title_of(task), parse_math=False)
-    heights = [1.3, 1 if task.scenario.dim == 2 else 0.7]
-    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
+    top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[_TOP, height])[:, 0]
     axes = top.subplots(1, 1 + bool(curves), squeeze=False)[0]
     unit = unit_of(comparison.scenario)
     _values(axes[0], comparison, unit)
@@ -27,11 +33,24 @@ def benchmark_figure(
         _learning(axes[1], comparison, curves)
         where = "training slots, against held-out levels" if task.trace else "the training users"
         tidy(axes[1], "training steps", f"mean {unit}", f"(b) Learning on {where}")
-    goes = "aims" if task.episodic else "flies"
-    heading = f"({'c' if curves else 'b'}) Where each policy {goes} for typical counts"
-    bottom.suptitle(heading, x=0.01, ha="left", fontsize="medium")
-    draw_moves(bottom, task, policies, typical_observations(task, 6))
+    letter = "c" if curves else "b"
+    bottom.suptitle(f"({letter}) {heading}", x=0.01, ha="left", fontsize="medium")
+    draw(bottom, task, policies)
     return figure
+
+
+def _picture(task: Task, columns: int) -> tuple[str, float, Callable[..., Any]]:
+    """The bottom panel's heading, its height in inches, and what draws it."""
+    side, cell = min(2.4, _WIDTH / columns), f"in a cell {2 * task.scenario.half_width:g} m wide"
+    if task.picture == "placements":
+        heading = f"Where each policy hovers, and how high, for typical counts {cell}"
+        return heading, 2 * side + 0.5, draw_placements
+    if task.picture == "paths":
+        heading = f"One episode {cell}: paths from ○ to ▲, over all of its users"
+        return heading, 1.3 * side + 1.1, draw_paths
+    heading = f"Where each policy {'aims' if task.episodic else 'flies'} for typical counts"
+    draw = partial(draw_moves, observations=typical_observations(task, 6))
+    return heading, 2.9 if task.scenario.dim == 2 else 2.0, draw
 
 
 def title_of(task: Task) -> str:
@@ -42,7 +61,8 @@ def _values(axes: Any, comparison: Comparison, unit: str) -> None:
     for row, result in enumerate(comparison.results):
         colour = colour_of(result.policy)
         axes.errorbar(result.mean, row, xerr=result.ci95, fmt="o", ms=4, capsize=5, color=colour)
-        score = "" if result.score is None else f"  (score {result.score:z.3f})"
+        spread = f" ± {result.score_ci95:.3f}" if result.score_ci95 else ""
+        score = "" if result.score is None else f"  (score {result.score:z.3f}{spread})"
         axes.annotate(
             f"{result.mean:#.4g}{score}",
             (result.mean + result.ci95, row),
@@ -50,13 +70,30 @@ def _values(axes: Any, comparison: Comparison, unit: str) -> None:
             textcoords="offset points",
             va="center",
             fontsize="small",
+            path_effects=HALO,
+        )
+    if (ceiling := _ceiling(comparison)) is not None:
+        label = f"ceiling: score {comparison.score_bound:.3f} "
+        axes.axvline(ceiling, **_CEILING, zorder=1)
+        axes.text(
+            ceiling, -0.42, label, ha="right", va="top", fontsize="small", color=_CEILING["color"]
         )
     names = [result.policy for result in comparison.results]
     axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.set_ylim(len(names) - 0.5, -0.5)
     left, right = axes.get_xlim()
-    axes.set_xlim(left, right + 0.42 * (right - left))  # room for the labels
+    room = 0.7 if any(result.score_ci95 for result in comparison.results) else 0.42
+    axes.set_xlim(left, right + room * (right - left))  # for the labels
     tidy(axes, f"mean {unit}", "", f"(a) On the same {comparison.steps:,} steps, 95% intervals")
+
+
+def _ceiling(comparison: Comparison) -> float | None:
+    """The score's bound as a mean, on the line through the lowest and highest scores."""
+    scored = sorted((r.score, r.mean) for r in comparison.results if r.score is not None)
+    if comparison.score_bound is None or not scored or scored[0][0] == scored[-1][0]:
+        return None
+    (low, floor), (high, top) = scored[0], scored[-1]
+    return top + (comparison.score_bound - high) * (top - floor) / (high - low)
 
 
 def _learning(axes: Any, comparison: Comparison, curves: dict[str, Any]) -> None:
@@ -64,6 +101,8 @@ def _learning(axes: Any, comparison: Comparison, curves: dict[str, Any]) -> None
         if result.policy not in (*curves, "random", "perfect-knowledge"):
             level = result.mean if result.exact is None else result.exact
             axes.axhline(level, color=colour_of(result.policy), ls="--", lw=1, label=result.policy)
+    if (ceiling := _ceiling(comparison)) is not None:
+        axes.axhline(ceiling, **_CEILING, label="ceiling")
     for name, curve in curves.items():
         greedy = curve[-1]["greedy_reward"] is not None
         rewards = [point["greedy_reward" if greedy else "reward"] for point in curve]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from uavgym._files import atomic
 
-# Okabe and Ito's palette, which stays distinct under colour blindness, and two of Paul Tol's.
+# Okabe and Ito's palette, which stays distinct under colour blindness, and some of Paul Tol's.
 _COLOURS = {
     "center": "#666666",
     "random": "#BBBBBB",
@@ -16,11 +16,16 @@ _COLOURS = {
     "count-optimal": "#009E73",
     "best-fixed": "#56B4E9",
     "fitted": "#E69F00",
+    "k-means": "#999933",
+    "follow": "#999933",
+    "map-blind": "#AA4499",
+    "planner": "#000000",
     "perfect-knowledge": "#000000",
     "ppo": "#D55E00",
     "ppo-own": "#CC79A7",
     "a2c": "#CC79A7",
     "sac": "#332288",
+    "dqn": "#CC6677",
 }
 SERIES = ("#332288", "#44AA99", "#999933", "#882255", "#88CCEE")  # for curves that are not policies
 

@@ -119,6 +119,10 @@ class SpaceTask(Task):
         return super().symmetric and self.city is None
 
     @property
+    def picture(self) -> str:
+        return "paths" if self.episodic else "placements"
+
+    @property
     def title(self) -> list[str]:
         team = [f"{self.uavs} UAVs"] * (self.uavs > 1)
         return [*team, *super().title, *([] if self.city is None else [f"over {self.city.name}"])]
@@ -134,5 +138,5 @@ class SpaceTask(Task):
     ) -> Array:
         from uavgym.drawing.team import draw_team
 
-        path = None if trail is None else trail[:, 0]
+        path = trail[:, 0] if trail is not None and self.episodic else None  # a jump has none
         return draw_team(self.radio, self.areas, users, positions[0], caption, path, colour, small)

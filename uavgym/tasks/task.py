@@ -23,6 +23,7 @@ from uavgym.world.terrain import Terrain
 from uavgym.world.users import Users, UserSource, batch_cells, check_batch
 
 if TYPE_CHECKING:
+    from uavgym.cities import City
     from uavgym.references.rules import Rules
     from uavgym.references.scale import Scale
     from uavgym.tasks.crews import Crew
@@ -55,6 +56,7 @@ class Task:
     middle: int | None = None  # a row of each env that is also reported alone
     plain = 0  # numbers after the counts in an observation that are not counts
     energy_weight = 0.0
+    city: "City | None" = None
     may_land = False  # whether the battery was set, and so may end an episode
 
     def __init__(self, env_id: str, dim: int, keywords: Mapping[str, Any]) -> None:
@@ -230,6 +232,11 @@ class Task:
         return {"": self}
 
     # Drawing
+
+    @property
+    def picture(self) -> str:
+        """What a figure shows of a policy: its "moves" for sectors, "placements" or "paths"."""
+        return "moves"
 
     @property
     def title(self) -> list[str]:
