@@ -10,9 +10,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+from engines import in_process  # noqa: F401
 
 from uavgym.evaluation import Comparison, Result
-from uavgym.sweep import Sweep, jobs, run, run_sweep
+from uavgym.sweep import Sweep, jobs, run_sweep
 
 SETTINGS = {"mean_users": [1, 2], "seeds": [0, 1], "steps": 256, "eval_steps": 500}
 
@@ -31,20 +32,6 @@ def local(tmp_path_factory):
 @pytest.fixture
 def copied(local, tmp_path):
     return Path(shutil.copytree(local.folder, tmp_path / "copied"))
-
-
-@pytest.fixture
-def in_process(monkeypatch, tmp_path):
-    """Do jobs in this process, which has torch loaded already. Gives the names of those done."""
-    done = []
-
-    def run_here(missing, workers):
-        for job in missing:
-            done.append(job.name)
-            yield job, jobs.attempt(job, str(tmp_path))
-
-    monkeypatch.setattr(run, "run_locally", run_here)
-    return done
 
 
 @pytest.fixture
@@ -106,6 +93,7 @@ def invented():
             fields = {"exact": value, "score": value - 4} if noise is None else {}
             if policy != "majority-vote":
                 fields |= {"difference": value - 5, "difference_ci95": noise or 0.5}
+                fields["verdict"] = "tie"
             return Result(policy, value, 2 * (noise or 0.5), **fields)
 
         made = []

@@ -1,6 +1,6 @@
 """Makes workers stall or die at a known job, so that tests need not race against them.
 
-As a script it runs a sweep, and each spawned worker imports it. Dask workers preload it.
+As a script it runs a sweep, whose workers import it. Dask workers preload it.
 RIG, in the environment, is JSON with these keys:
 
     marks    a folder; `started` lists the jobs begun, and `stalled` appears when one stalls
@@ -21,14 +21,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from uavgym import load_results
-from uavgym.sweep import jobs, load_sweep, run, run_sweep
+from uavgym.sweep import jobs, load_sweep, local, run, run_sweep, work
 
 RIG = json.loads(os.environ["RIG"])
 MARKS = Path(RIG["marks"])
-perform, begun = jobs._perform, []
+perform, serve, begun = jobs.Training.perform, local._serve, []
 
 
-def rigged(job, folder):
+def rigged(order, folder):
+    job = order.job
     with (MARKS / "started").open("a") as log:
         log.write(job.name + "\n")
     if len(begun) == RIG.get("stall"):
@@ -41,23 +42,29 @@ def rigged(job, folder):
         time.sleep(RIG.get("pause", 0))
         os.kill(os.getpid(), signal.SIGKILL)
     if "copy" not in RIG:
-        return perform(job, folder)
+        return perform(order, folder)
     home = Path(RIG["copy"], "jobs", job.name)
-    files = {name: (home / name).read_bytes() for name in jobs.AGENT_FILES}
-    return jobs.Product(load_results(home), files)
+    return work.Product(load_results(home), work.agent_files(home))
 
 
 def dask_setup(worker):
     """Dask imports a preload more than once, and calls this once."""
-    jobs._perform = rigged
+    jobs.Training.perform = rigged
 
 
-if __name__ == "__mp_main__":
-    jobs._perform = rigged
-elif __name__ == "__main__":
+def rigged_serve(*arguments):
+    jobs.Training.perform = rigged
+    serve(*arguments)
+
+
+if __name__ == "__main__":
+    from rigged import rigged_serve as importable
+
+    local._serve = importable
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
     if "copy" in RIG:
-        run.plan = lambda _: [replace(job, comparison=None) for job in load_sweep(RIG["copy"]).jobs]
+        copied = [replace(job, comparison=None) for job in load_sweep(RIG["copy"]).jobs]
+        run.plan = lambda _: [jobs.Training(job, {}) for job in copied]
     try:
         run_sweep(json.loads(sys.argv[1]), sys.argv[2], workers=1)
     except SystemExit:  # SIGTERM, which brings its own status

@@ -11,8 +11,8 @@ import pytest
 
 import uavgym
 from uavgym import InputError
-from uavgym.sweep import jobs, load_sweep, run_sweep
-from uavgym.sweep.settings import grid_of
+from uavgym.sweep import jobs, load_sweep, run_sweep, work
+from uavgym.sweep.scenarios import grid_of
 
 
 def contents(folder):
@@ -96,7 +96,8 @@ def test_everything_that_shapes_a_result_changes_its_key(monkeypatch):
 def test_a_worker_with_other_physics_refuses_the_job(local, monkeypatch, tmp_path):
     monkeypatch.setattr(jobs, "__version__", "999")
     monkeypatch.setitem(jobs.PHYSICS_VERSIONS, "UAVDeploy2D-v0", 999)
-    assert "(999) has another version" in jobs.attempt(local.jobs[0], str(tmp_path))
+    order = jobs.Training(local.jobs[0], {"mean_users": 1})
+    assert "(999) has another version" in work.attempt(order, str(tmp_path))
 
 
 def test_released_jobs_are_reused_by_any_later_package_with_the_same_physics(

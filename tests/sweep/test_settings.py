@@ -6,7 +6,8 @@ import pytest
 
 from uavgym import InputError
 from uavgym.sweep import read_settings, run_sweep
-from uavgym.sweep.settings import ALGORITHMS, MAX_FILE_BYTES, grid_of
+from uavgym.sweep.scenarios import grid_of
+from uavgym.sweep.settings import ALGORITHMS, MAX_FILE_BYTES
 
 TEXT = """# Débit against load
 algorithms = ["ppo", "a2c"]
@@ -58,7 +59,11 @@ def test_a_file_reads_the_same_however_it_was_saved(variant, tmp_path):
         ("users = 'taxis.csv'", "'users'"),
         ("workers = 2", "--workers"),
         ("mean-users = 1\n[scenario]\nmean_users = 2", "mean_users is given twice"),
-        ("algorithms = ['dqn']", "'dqn'"),
+        ("algorithms = ['td3']", "'td3'"),
+        ("trace = 'absent.csv'", "absent.csv"),
+        ("trace = 3", "trace takes paths"),
+        ("buildings = 'urbane'", "high-rise"),
+        ("id-column = 'taxi'", "--trace"),
         ("seeds = 5", "seeds must be a list"),
         ("seeds = [1, 1]", "seeds lists 1 twice"),
         ("seeds = [-1]", "got -1"),

@@ -1,35 +1,52 @@
 """The subcommand that runs many trainings: sweep."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from uavgym._claims import claim_folder
-from uavgym.cli.flags import ENVS, EvalSteps, Json, Steps, option, split, with_flags
+from uavgym.cli.flags import ENVS, FILES, READING, EvalSteps, Json, Steps, option, split, with_flags
 from uavgym.cli.output import note, print_json, print_rows
 from uavgym.cli.tasks import env_from
 from uavgym.scenario import override
 
+Workers = Annotated[int | None, option("Local processes", "one a core")]
+Scheduler = Annotated[str | None, option("A Dask scheduler's address", "none")]
+Seeds = Annotated[str | None, option("Training seeds", "0,1,2", metavar="LIST")]
+# These are split here, since the name of a file may hold a comma.
+_PATHS = {"trace": FILES["trace"]._replace(kind=str), "buildings": ENVS["buildings"]}
 
-@with_flags(ENVS, lists=True)
+
+@with_flags(ENVS, lists=True, single=_PATHS | READING)
 def sweep(
     flags: dict[str, Any],
     file: Annotated[Path | None, typer.Argument(help="A TOML file; flags override it.")] = None,
     out: Annotated[Path, option("The sweep's folder, new or to continue", "runs/sweep")] = Path(
         "runs/sweep"
     ),
-    algorithms: Annotated[str | None, option("Of ppo, a2c, sac", "ppo", metavar="LIST")] = None,
-    seeds: Annotated[str | None, option("Training seeds", "0,1,2", metavar="LIST")] = None,
+    algorithms: Annotated[
+        str | None, option("Of ppo, a2c, sac, dqn", "ppo", metavar="LIST")
+    ] = None,
+    seeds: Seeds = None,
     steps: Steps = None,
     eval_steps: EvalSteps = None,
-    workers: Annotated[int | None, option("Local processes", "one a core")] = None,
-    scheduler: Annotated[str | None, option("A Dask scheduler's address", "none")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
-    """Run scenarios x algorithms x seeds. A LIST is values between commas."""
-    from uavgym.sweep import read_settings, run_sweep
+    """Run scenarios x algorithms x seeds. A LIST is values between commas.
 
+    --trace and --buildings take lists too.
+    """
+    from uavgym.evaluation.results import unit_of
+    from uavgym.sweep import read_settings, run_sweep
+    from uavgym.sweep.summary import notes_of
+
+    for name in _PATHS.keys() & flags.keys():
+        if not os.path.lexists(flags[name]):
+            flags[name] = split(name, flags[name], str)
     if "dim" in flags:
         envs, dims = flags.get("env", [None]), flags.pop("dim")
         flags["env"] = [env_from(env, dim) for env in envs for dim in dims]
@@ -51,8 +68,10 @@ def sweep(
     if json:
         print_json(result.to_dict())
     else:
-        print("Throughput is in bit/s/Hz. Across seeds: interquartile mean [95% interval]\n")
+        units = "; ".join(dict.fromkeys(unit_of(job.keywords) for job in result.jobs))
+        print(f"Values: {units}. Across seeds: interquartile mean [95% interval]\n")
         print_rows(result.table().lines())
+        print("", *notes_of(result.jobs), sep="\n")
     for failure in result.failures:
         note(f"Failed: {failure}")
     note(f"Saved the figure, tables and agents in {out}")

@@ -10,10 +10,10 @@ from uavgym.evaluation.results import unit_of
 from uavgym.figures.style import colour_of, new_figure, tidy
 from uavgym.sweep import Sweep
 from uavgym.sweep.jobs import label
-from uavgym.sweep.summary import Row, summarise
+from uavgym.sweep.summary import Row, score_text, summarise
 
 MAX_PANELS = 36
-_MARKERS = {"ppo": "o", "a2c": "s", "sac": "^"}
+_MARKERS = {"ppo": "o", "a2c": "s", "sac": "^", "dqn": "D"}
 _DODGE = 0.018  # between algorithms at one load, so that their intervals do not hide each other
 
 
@@ -45,7 +45,7 @@ def sweep_figure(sweep: Sweep) -> Figure:
             legend.values(),
             legend.keys(),
             loc="outside lower center",
-            ncols=len(legend),
+            ncols=min(len(legend), 3 + 2 * columns),
             frameon=False,
             fontsize="small",
         )
@@ -54,6 +54,8 @@ def sweep_figure(sweep: Sweep) -> Figure:
 
 def _panel(axes: Any, title: str, rows: list[Row]) -> None:
     unit = unit_of(rows[0].scenario.keywords)
+    if optimum := next((row.optimum for row in rows if row.optimum not in (None, "exact")), None):
+        title = f"{title} (optimum: {optimum})".lstrip()
     loads = sorted({_load(row) for row in rows})
     algorithms = list(dict.fromkeys(row.policy for row in rows if row.seeds is not None))
     series: dict[str, list[Row]] = {}
@@ -99,6 +101,15 @@ def _at_one_load(axes: Any, series: dict[str, list[Row]], algorithms: list[str])
     for policy, (row,) in series.items():
         if policy in algorithms:
             _points(axes, policy, [algorithms.index(policy)], [row])
+            if row.score.middle is not None:
+                axes.annotate(
+                    "score " + score_text(row).replace(" ", "\n", 1),
+                    (algorithms.index(policy), row.value.middle),
+                    xytext=(6, -4),
+                    textcoords="offset points",
+                    va="top",
+                    fontsize="x-small",
+                )
             continue
         axes.axhline(row.value.middle, ls="--", lw=1.2, color=colour_of(policy), label=policy)
         axes.axhspan(*_ends(row), color=colour_of(policy), alpha=0.15, lw=0)

@@ -2,11 +2,13 @@
 
 import asyncio
 import logging
+import pickle
+import warnings
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from uavgym._errors import InputError, missing_extra
-from uavgym.sweep.jobs import Job, Outcome, attempt, reason
+from uavgym.sweep.work import Order, Outcome, attempt_packed, pack, reason
 
 CONNECT_SECONDS = 3
 _KILLED = "every worker that tried it died"
@@ -31,13 +33,16 @@ def connect(address: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address} ({reason(error)})") from None
 
 
-def run_on_cluster(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, Outcome], None, None]:
+def run_on_cluster(
+    jobs: Sequence[Order], client: Any
+) -> Generator[tuple[Order, Outcome], None, None]:
     """Yield each job as it ends. Dask gives the job of a worker that dies to another."""
     if jobs and not client.nthreads():
         address = client.scheduler.address
         logging.getLogger(__name__).warning("Waiting for a worker to join %s", address)
     suspects = []
-    for job, outcome in _run_together(jobs, client):
+    sent: dict[int, Any] = {}  # the future of each piece of cargo
+    for job, outcome in _run_together(jobs, client, sent):
         if outcome == _KILLED and len(jobs) > 1:
             suspects.append(job)
         else:
@@ -45,17 +50,19 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Generator[tuple[Job, Out
     # Dask blames a death on every job that the worker held, even those that were only queued.
     # A job that runs alone can be blamed for no other's.
     for job in suspects:
-        yield from _run_together([job], client)
+        yield from _run_together([job], client, sent)
 
 
-def _run_together(jobs: Sequence[Job], client: Any) -> Iterator[tuple[Job, Outcome]]:
+def _run_together(
+    jobs: Sequence[Order], client: Any, sent: dict[int, Any]
+) -> Iterator[tuple[Order, Outcome]]:
     from distributed import KilledWorker, as_completed
 
     if client.status != "running":
         yield from ((job, "lost the scheduler") for job in jobs)
         return
     address = client.scheduler.address
-    pending = {client.submit(_uavgym_job, job, pure=False): job for job in jobs}
+    pending = {_submit(job, client, sent): job for job in jobs}
     for future in as_completed(list(pending), loop=client.loop):
         try:
             outcome = future.result()
@@ -68,8 +75,22 @@ def _run_together(jobs: Sequence[Job], client: Any) -> Iterator[tuple[Job, Outco
         future.release()  # or the cluster would hold every agent until the end
 
 
-def _uavgym_job(job: Job) -> Outcome:
+def _submit(job: Order, client: Any, sent: dict[int, Any]) -> Any:
+    body, cargo = pack(job)
+    for key in cargo.keys() - sent.keys():
+        # As a task, which the scheduler keeps. Scattered data would be lost with its worker.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent[key] = client.submit(_uavgym_cargo, pickle.dumps(cargo[key]), pure=False)
+    return client.submit(_uavgym_job, body, {key: sent[key] for key in cargo}, pure=False)
+
+
+def _uavgym_cargo(data: bytes) -> bytes:
+    return data
+
+
+def _uavgym_job(body: bytes, cargo: dict[int, bytes]) -> Outcome:
     """Dask's dashboard shows this function's name."""
     from distributed import get_worker
 
-    return attempt(job, get_worker().local_directory)
+    return attempt_packed(body, cargo, get_worker().local_directory)

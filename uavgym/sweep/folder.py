@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from uavgym._errors import InputError
-from uavgym._files import atomic, read_json, remove_scratch, write_json
-from uavgym.evaluation import load_results
-from uavgym.evaluation.results import REFERENCE, RESULTS_FILE
+from uavgym._files import read_json, write_json
 from uavgym.evaluation.tables import Table
-from uavgym.sweep.jobs import AGENT_FILES, Job, Product, label
-from uavgym.sweep.summary import summarise, table_of
+from uavgym.sweep.engine import saved_result
+from uavgym.sweep.jobs import Job, label
+from uavgym.sweep.summary import notes_of, summarise, table_of
 
-SWEEP_FILE, JOBS_FOLDER, TABLE_STEM = "sweep.json", "jobs", "table"
+SWEEP_FILE, TABLE_STEM = "sweep.json", "table"
 
 
 @dataclass(frozen=True)
@@ -49,17 +48,18 @@ class Sweep:
             "reused": self.reused,
             "failures": self.failures,
             "results": [row.record() for row in summarise(self.jobs)],
+            "notes": notes_of(self.jobs),
             "jobs": [asdict(job) for job in self.jobs],
         }
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     """Reopen the sweep that last ran in `folder`, with the jobs that have finished so far."""
-    sweep = _read_index(Path(folder))
-    return replace(sweep, jobs=[with_result(sweep.folder, job) for job in sweep.jobs])
+    sweep = read_index(Path(folder))
+    return replace(sweep, jobs=[_with_result(sweep.folder, job) for job in sweep.jobs])
 
 
-def _read_index(folder: Path) -> Sweep:
+def read_index(folder: Path) -> Sweep:
     path = folder / SWEEP_FILE
     document = read_json(path)
     try:
@@ -74,41 +74,12 @@ def _read_index(folder: Path) -> Sweep:
         raise InputError(f"{path} is damaged or holds no sweep: {error!r}") from None
 
 
-def require_sweep_or_empty(folder: Path) -> None:
-    if (folder / SWEEP_FILE).exists():
-        _read_index(folder)
-    # Hidden files do not count: the claim is one, and a kill in the first write leaves another.
-    elif folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
-        raise InputError(f"{folder} holds files that are not a sweep's: choose another --out")
-
-
-def clear_scratch(sweep: Sweep) -> None:
-    """Remove the half-written files of a run that was killed."""
-    for folder in (sweep.folder, *sweep.folder.glob(f"{JOBS_FOLDER}/*/")):
-        remove_scratch(folder)
-
-
-def with_result(folder: Path, job: Job) -> Job:
-    """`job` with its saved comparison, if it has one."""
-    path = folder / JOBS_FOLDER / job.name / RESULTS_FILE
-    if not path.exists():
-        return job
-    comparison = load_results(path)
-    if not {job.algorithm, REFERENCE} <= {result.policy for result in comparison.results}:
-        raise InputError(f"{path} is damaged: it lacks {job.algorithm} or {REFERENCE}")
-    return replace(job, comparison=comparison, error=None)
+def _with_result(folder: Path, job: Job) -> Job:
+    comparison = saved_result(folder, job.name, [job.algorithm])
+    return job if comparison is None else replace(job, comparison=comparison, error=None)
 
 
 def save_index(sweep: Sweep) -> None:
     """Comparisons stay out of it: each is saved with its agent."""
     jobs = [{k: v for k, v in vars(job).items() if k != "comparison"} for job in sweep.jobs]
     write_json(sweep.folder / SWEEP_FILE, {"reused": sweep.reused, "jobs": jobs})
-
-
-def save_job(folder: Path, job: Job, product: Product) -> None:
-    """results.json goes last, so a job that has it has the rest."""
-    home = folder / JOBS_FOLDER / job.name
-    for name in AGENT_FILES:
-        with atomic(home / name) as scratch:
-            scratch.write_bytes(product.files[name])
-    write_json(home / RESULTS_FILE, product.comparison.to_dict())

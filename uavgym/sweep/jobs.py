@@ -2,24 +2,25 @@
 
 import hashlib
 import json
-import tempfile
-import threading
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from uavgym._errors import InputError
 from uavgym._version import __version__
+from uavgym.cities import City
 from uavgym.evaluation import Comparison, compare, lineup
-from uavgym.sweep.settings import Grid
-from uavgym.tasks import Task
-from uavgym.tasks.stored import stored_task
+from uavgym.evaluation.rollouts import Schedule
+from uavgym.sweep.scenarios import Grid
+from uavgym.sweep.work import Product, agent_files
+from uavgym.tasks import Task, make_task
+from uavgym.traces import Trace
 from uavgym.world.versions import PHYSICS_VERSIONS
 
 EVALUATION_SEED = 0
-AGENT_FILES = ("model.zip", "curve.csv", "agent.json")
-# stable-baselines3 draws from the global generators of torch and NumPy, which threads share.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -43,32 +44,54 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Product:
-    """All that a finished job sends back, since its worker may share no disk with the sweep."""
+class Training:
+    """A job as its worker gets it. `given` makes its task, and so what was derived stays so."""
 
-    comparison: Comparison
-    files: dict[str, bytes]
+    job: Job
+    given: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.job.name
+
+    @property
+    def cargo(self) -> list[Any]:
+        return [value for value in self.given.values() if isinstance(value, Trace | City)]
+
+    def perform(self, folder: Path) -> Product:
+        from uavgym.training.loop import one_thread, train
+
+        job, task = self.job, make_task(self.job.env, self.given)
+        if _name(task, job.algorithm, job.seed, job.steps, job.eval_steps) != job.name:
+            raise InputError(
+                f"the worker's uavgym ({__version__}) has another version of the physics or the "
+                "recipe than the sweep's"
+            )
+        with one_thread():
+            model = train(task, folder, steps=job.steps, seed=job.seed, algorithm=job.algorithm)
+            policies = lineup.chosen(task, None) | {job.algorithm: model}
+            comparison = compare(policies, task, job.eval_steps, EVALUATION_SEED)
+        return Product(comparison, agent_files(folder))
 
 
-Outcome = Product | str  # the text says why the job failed
-
-
-def plan(grid: Grid) -> list[Job]:
+def plan(grid: Grid) -> list[Training]:
     from uavgym.training.recipe import default_steps
 
-    jobs = []
+    orders = []
     for axes, task in grid.scenarios:
         env, keywords = task.env_id, task.description()
         eval_steps = grid.eval_steps or task.scoring_steps
+        Schedule(task, eval_steps, EVALUATION_SEED)  # refuses what cannot be scored
         for algorithm in grid.algorithms:
             steps = grid.steps or default_steps(task, algorithm)
             for seed in grid.seeds:
                 name = _name(task, algorithm, seed, steps, eval_steps)
-                jobs.append(Job(name, env, axes, keywords, algorithm, seed, steps, eval_steps))
-    if len({job.name for job in jobs}) < len(jobs):
+                job = Job(name, env, axes, keywords, algorithm, seed, steps, eval_steps)
+                orders.append(Training(job, task.given))
+    if len({order.name for order in orders}) < len(orders):
         axes = grid.scenarios[0][0]
         raise InputError(f"two values of {' or '.join(axes)} give the same scenario: drop one")
-    return jobs
+    return orders
 
 
 def _name(task: Task, algorithm: str, seed: int, steps: int, eval_steps: int) -> str:
@@ -87,47 +110,33 @@ def _name(task: Task, algorithm: str, seed: int, steps: int, eval_steps: int) ->
     }
     if (physics := PHYSICS_VERSIONS[task.env_id]) > 1:  # likewise, they have no physics in them
         identity["physics"] = physics
-    digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-    return f"{algorithm}-seed{seed}-{digest[:16]}"
+    if task.trace is not None:
+        identity["trace"] = _whole(task.trace)
+    return f"{algorithm}-seed{seed}-{key_of(identity)}"
 
 
-def attempt(job: Job, scratch: str) -> Outcome:
-    """Do a job, in a folder of its own under `scratch`."""
-    try:
-        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(dir=scratch) as folder:
-            return _perform(job, Path(folder))
-    except Exception as error:
-        return reason(error)
+def key_of(identity: Any) -> str:
+    """The hash that ends a job's name."""
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _perform(job: Job, folder: Path) -> Product:
-    from uavgym.training.loop import one_thread, train
-
-    task = stored_task({"env": job.env, "keywords": job.keywords})
-    if _name(task, job.algorithm, job.seed, job.steps, job.eval_steps) != job.name:
-        raise InputError(
-            f"the worker's uavgym ({__version__}) has another version of the physics or the "
-            "recipe than the sweep's"
-        )
-    with one_thread():
-        model = train(task, folder, steps=job.steps, seed=job.seed, algorithm=job.algorithm)
-        policies = lineup.chosen(task, None) | {job.algorithm: model}
-        comparison = compare(policies, task, job.eval_steps, EVALUATION_SEED)
-    return Product(comparison, {name: (folder / name).read_bytes() for name in AGENT_FILES})
-
-
-def reason(error: BaseException) -> str:
-    """An error as one line."""
-    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return " ".join(text.split())[:400]
+@lru_cache(1)
+def _whole(trace: Trace) -> str:
+    """A task's description covers a trace's training part. A result depends on the rest too."""
+    digest = hashlib.sha256()
+    for array in (trace.slot_numbers, trace.sizes, np.rint(trace.positions * 1000)):
+        digest.update(array.astype("<i8").tobytes())
+    return digest.hexdigest()
 
 
 def label(axes: dict[str, Any]) -> str:
     """A scenario's place on the axes, in few characters."""
 
     def part(key: str, value: Any) -> str:
-        if key in ("env", "objective", "channel", "action_mode"):  # their values name themselves
+        if key == "env":
             return str(value).removeprefix("UAV").removesuffix("-v0")
+        if key in ("objective", "channel", "action_mode"):  # their values name themselves
+            return str(value)
         return f"{'mu' if key == 'mean_users' else key}={str(value).removesuffix('.0')}"
 
     return ", ".join(part(key, value) for key, value in axes.items())

@@ -2,8 +2,10 @@
 
 import multiprocessing
 import os
+import pickle
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 from collections import deque
@@ -11,12 +13,14 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
+from types import ModuleType
 from typing import Any
 
 from uavgym._signals import deferred_stop
-from uavgym.sweep.jobs import Job, Outcome, attempt
+from uavgym.sweep.work import Order, Outcome, attempt_packed, pack
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
 def cores() -> int:
@@ -24,45 +28,70 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Outcome], None, None]:
+def run_locally(
+    jobs: Sequence[Order], workers: int
+) -> Generator[tuple[Order, Outcome], None, None]:
     """Yield each job as it ends. Closing the generator kills the workers."""
     waiting = deque(jobs)
-    processes: dict[Any, Any] = {}  # by our end of each one's pipe
-    busy: dict[Any, Job] = {}
+    alive: list[_Worker] = []
+    busy: dict[_Worker, Order] = {}
     with tempfile.TemporaryDirectory(prefix="uavgym-", ignore_cleanup_errors=True) as scratch:
         try:
             while waiting or busy:
                 while waiting and len(busy) < workers:
-                    idle = [pipe for pipe in processes if pipe not in busy]
-                    pipe = idle[0] if idle else _start(processes, scratch)
-                    busy[pipe] = waiting.popleft()
-                    with suppress(OSError):  # a dead worker shows when its pipe is read
-                        pipe.send(busy[pipe])
-                ready: list[Any] = wait(list(busy))
-                for pipe in ready:
-                    try:
-                        outcome = pipe.recv()
-                    except (EOFError, OSError):
-                        outcome = _cause_of_death(processes.pop(pipe))
-                        pipe.close()
-                    yield busy.pop(pipe), outcome
+                    if len(alive) == len(busy):
+                        with deferred_stop():
+                            alive.append(_Worker(scratch))
+                    worker = next(each for each in alive if each not in busy)
+                    busy[worker] = waiting.popleft()
+                    worker.send(busy[worker])
+                # A dead worker's pipe stays open while a process that it forked lives on.
+                wait([worker.pipe for worker in busy], timeout=1)
+                for worker in list(busy):
+                    if (outcome := worker.outcome()) is not None:
+                        if worker.pipe.closed:
+                            alive.remove(worker)
+                        yield busy.pop(worker), outcome
         finally:
-            for process in processes.values():
-                process.kill()
-            for pipe, process in processes.items():
-                process.join()
-                pipe.close()
+            for worker in alive:
+                worker.process.kill()
+            for worker in alive:
+                worker.process.join()
+                worker.pipe.close()
 
 
-def _start(processes: dict[Any, Any], scratch: str) -> Any:
-    """Add a worker to `processes`, and return the pipe to it."""
-    context = multiprocessing.get_context("spawn")
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs, scratch), daemon=True)
-    with deferred_stop(), theirs, _inheritance():
-        process.start()
-        processes[ours] = process
-    return ours
+class _Worker:
+    def __init__(self, scratch: str) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        # Not a daemon, which could start no processes, as a trainer's SubprocVecEnv does.
+        self.process = context.Process(target=_serve, args=(theirs, scratch))
+        self._has: set[int] = set()  # the cargo sent so far
+        with theirs, _inheritance():
+            self.process.start()
+
+    def send(self, job: Order) -> None:
+        body, cargo = pack(job)
+        new = {key: pickle.dumps(cargo[key]) for key in cargo.keys() - self._has}
+        self._has |= new.keys()
+        with suppress(OSError):  # a dead worker shows when its outcome is read
+            self.pipe.send((body, new))
+
+    def outcome(self) -> Outcome | None:
+        """None while it works. If it has died, its pipe is closed."""
+        running = self.process.is_alive()
+        with suppress(EOFError, OSError):
+            if self.pipe.poll():
+                return self.pipe.recv()
+            if running:
+                return None
+        self.pipe.close()
+        self.process.join()
+        code = self.process.exitcode or 0
+        if code < 0:
+            hint = ", perhaps for want of memory" if code == -9 else ""
+            return f"its worker was killed by signal {-code}{hint}"
+        return f"its worker exited with status {code}"
 
 
 @contextmanager
@@ -70,17 +99,19 @@ def _inheritance() -> Iterator[None]:
     """What a worker needs before its first import: one thread, and deafness to Ctrl-C and SIGTERM.
 
     Both come to the whole process group. The sweep alone answers them, so that it never takes a
-    stopped worker's job for a failed one.
+    stopped worker's job for a failed one. The caller's script is hidden, or a worker would run it.
     """
     before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    mask = None
+    script, mask = sys.modules["__main__"], None
     if hasattr(signal, "pthread_sigmask"):
         resource_tracker.ensure_running()  # starting it later would unblock the signals
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS)
     try:
+        sys.modules["__main__"] = ModuleType("__main__")
         yield
     finally:
+        sys.modules["__main__"] = script
         for name in _THREAD_LIMITS:
             del os.environ[name]
         os.environ.update(before)
@@ -88,13 +119,17 @@ def _inheritance() -> Iterator[None]:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _cause_of_death(process: Any) -> str:
-    process.join()
-    code = process.exitcode
-    if code < 0:
-        return f"its worker was killed by signal {-code}, perhaps for want of memory"
-    hint = ': does your script call run_sweep outside `if __name__ == "__main__":`?'
-    return f"its worker exited with status {code}{hint if code == 1 else ''}"
+def _ignore_stops() -> None:
+    """Stay deaf, but by handlers: a job's own processes would inherit a blocked signal."""
+
+    def handle_by(handler: Any) -> None:
+        for number in _STOPS:
+            signal.signal(number, handler)
+
+    handle_by(lambda *_: None)
+    if hasattr(signal, "pthread_sigmask"):
+        os.register_at_fork(after_in_child=lambda: handle_by(signal.SIG_DFL))
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
 
 
 def _serve(pipe: Any, scratch: str) -> None:
@@ -107,9 +142,16 @@ def _serve(pipe: Any, scratch: str) -> None:
         shutil.rmtree(scratch, ignore_errors=True)
         os._exit(0)
 
+    _ignore_stops()
+    with suppress(OSError):
+        os.dup2(2, 1)  # what a job prints must not mix with the command's results
+    sys.stdout = sys.stderr
+    cargo: dict[int, bytes] = {}
     watcher = threading.Thread(target=leave_with_parent, daemon=True)
     watcher.start()
     with suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
-            pipe.send(attempt(pipe.recv(), scratch))
+            body, new = pipe.recv()
+            cargo |= new
+            pipe.send(attempt_packed(body, cargo, scratch))
     watcher.join(5)  # the pipe broke because the parent is going

@@ -1,47 +1,37 @@
-"""A sweep's settings: read from TOML, checked, and expanded into scenarios."""
+"""A sweep's settings: read from TOML, and checked."""
 
-import itertools
 import json
-import math
 import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from uavgym._errors import InputError, integer, known_keywords, one_of, valid_seed
+from uavgym.cities import CITY_NAMES, City
 from uavgym.evaluation.scoring import MAX_STEPS
 from uavgym.scenario.keywords import DECLARED
-from uavgym.tasks import Task, default_id, deploy_id, make_task
+from uavgym.tasks import deploy_id
+from uavgym.tasks.files import FILE_KEYWORDS
+from uavgym.traces import Trace
 
 MAX_FILE_BYTES = 100_000
 MAX_JOBS = 10_000
 MAX_SEEDS = 1000  # the bootstrap holds 10,000 resamples of them at once
-ALGORITHMS = ("ppo", "a2c", "sac")  # the recipe's, named here so that checking needs no torch
-_SCENARIO_KEYS = ("env", "dim", *DECLARED)
-_KEYS = ("algorithms", "seeds", "steps", "eval_steps", *_SCENARIO_KEYS)
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Settings that have passed every check that needs no torch."""
-
-    scenarios: list[tuple[dict[str, Any], Task]]  # each one's place on the axes, and its task
-    algorithms: list[str]
-    seeds: list[int]
-    steps: int | None
-    eval_steps: int | None
+ALGORITHMS = ("ppo", "a2c", "sac", "dqn")  # the recipe's, named here so that checks need no torch
+SCENARIO_KEYS = ("env", "dim", *DECLARED, *FILE_KEYWORDS)
+_KEYS = ("algorithms", "seeds", "steps", "eval_steps", *SCENARIO_KEYS)
+_LOADED = {"trace": Trace, "buildings": City}  # the keys that take a file, or what it loads as
 
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The settings in a TOML file, as one flat dict with underscores in its keys.
 
     The values of the env's keywords are left for `run_sweep` to check, since they depend on each
-    other and some may yet be overridden.
+    other and some may yet be overridden. Paths in the file are relative to it.
     """
     try:
         with Path(path).open("rb") as file:
@@ -50,8 +40,8 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than a sweep file's limit of {MAX_FILE_BYTES:,} bytes")
-    # Like JSON, TOML starts with a mark or with ASCII, which tells UTF-8, 16 and 32 apart. Every
-    # key and value is ASCII, so a legacy code page can spoil only a comment.
+    # Like JSON, TOML starts with a mark or with ASCII, which tells UTF-8, 16 and 32 apart. A legacy
+    # code page can spoil only a comment, or the name of a file or column that is then not found.
     text = data.decode(json.detect_encoding(data), errors="replace")
     lines = re.split(r"\r\n?|\n", text.replace("\N{NO-BREAK SPACE}", " "))
     try:
@@ -63,33 +53,28 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
     if not document:  # more likely a failed save than a wish to train with every default
         raise InputError(f"{path} holds no settings")
     try:
-        return _flattened(document)
+        flat = flattened(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    return flat | {key: _beside(Path(path), key, flat[key]) for key in _LOADED if key in flat}
 
 
-def grid_of(settings: Mapping[str, Any]) -> Grid:
-    """Check `settings`, and make a task for every combination of the axes."""
-    if not isinstance(settings, Mapping):
-        raise InputError("settings must be a dict, such as read_settings returns")
-    flat = _flattened(settings)
-    algorithms = _listed(flat.get("algorithms", "ppo"))
-    seeds = flat.get("seeds", [0, 1, 2])
-    options = {key: _listed(value) for key, value in flat.items() if key in _SCENARIO_KEYS}
-    count = math.prod(map(len, [algorithms, seeds, *options.values()]))
-    if count > MAX_JOBS:
-        raise InputError(f"this sweep has {count:,} jobs, and the limit is {MAX_JOBS:,}: split it")
-
-    scenarios = []
-    for values in itertools.product(*options.values()):
-        keywords = dict(zip(options, values, strict=True))
-        # JSON has no infinity.
-        axes = {k: "inf" if v == math.inf else v for k, v in keywords.items() if options[k][1:]}
-        scenarios.append((axes, make_task(keywords.pop("env", default_id(keywords)), keywords)))
-    return Grid(scenarios, algorithms, seeds, flat.get("steps"), flat.get("eval_steps"))
+def _beside(file: Path, key: str, value: Any) -> Any:
+    """`value` with its paths taken from the folder of `file`."""
+    if isinstance(value, list):
+        return [_beside(file, key, item) for item in value]
+    if value is None or (key == "buildings" and value in CITY_NAMES):
+        return value
+    path = file.absolute().parent / os.path.expanduser(value)
+    bare_word = key == "buildings" and not path.exists() and not set(value) & set("./\\")
+    return value if bare_word else str(path)  # more likely a city's name, misspelt
 
 
-def _flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
+def checked_seeds(value: Any) -> list[int]:
+    return _checked("seeds", value)
+
+
+def flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Known keys, each given once, with plain values or lists of them."""
     table = settings.get("scenario", {})
     if not isinstance(table, Mapping):
@@ -99,6 +84,10 @@ def _flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
         key = str(spelt).replace("-", "_")
         if value is table:
             continue
+        if key == "users":  # the env's keyword, which takes only what is loaded
+            if not all(isinstance(v, Trace) for v in (value if _is_list(value) else [value])):
+                raise InputError("in a sweep, 'users' takes loaded traces: give a file as trace")
+            key = "trace"
         if key in ("out", "workers", "scheduler"):
             raise InputError(f"{key} changes no result, so it is not a setting: give --{key}")
         if key not in _KEYS:
@@ -117,7 +106,7 @@ def _flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _checked(key: str, value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    many = isinstance(value, list | tuple | range)
+    many = _is_list(value) and not (key == "center" and _is_point(value))
     if key in ("steps", "eval_steps"):
         if isinstance(value, float) and value.is_integer():  # TOML's 3e6 is a float
             value = int(value)
@@ -140,6 +129,10 @@ def _checked(key: str, value: Any) -> Any:
 def _single(key: str, value: Any) -> Any:
     if isinstance(value, np.generic):
         value = value.item()
+    if key == "center" and _is_point(value):
+        return tuple(map(float, value))
+    if key in _LOADED:
+        return _file(key, value)
     # An object, such as a channel of the user's own, has no description that could be hashed.
     if not isinstance(value, str | int | float | None):
         raise InputError(f"{key} takes numbers or names in a sweep, got {value!r:.80}")
@@ -152,5 +145,18 @@ def _single(key: str, value: Any) -> Any:
     return value.removeprefix("uavgym:") if key == "env" and isinstance(value, str) else value
 
 
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+def _file(key: str, value: Any) -> Any:
+    if isinstance(value, str | os.PathLike):
+        return None if value == "none" else os.fsdecode(value)  # TOML has no null
+    if value is None or isinstance(value, _LOADED[key]):
+        return value
+    loaded = _LOADED[key].__name__
+    raise InputError(f"{key} takes paths, names or {loaded} objects, got {value!r:.80}")
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range)
+
+
+def _is_point(value: Any) -> bool:
+    return _is_list(value) and len(value) == 2 and all(isinstance(x, int | float) for x in value)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from scipy.special import ndtri, stdtrit
 
 from uavgym.evaluation import Comparison
-from uavgym.evaluation.results import REFERENCE
+from uavgym.evaluation.results import unit_of
 from uavgym.evaluation.statistics import interquartile_mean, verdict
 from uavgym.evaluation.tables import Table, figure, form_for
 from uavgym.sweep.jobs import Job, label
@@ -34,6 +34,10 @@ class Row(NamedTuple):
     score: Estimate = Estimate()
     difference: Estimate = Estimate()
     verdict: str | None = None
+    reference: str | None = None  # the policy that `difference` is from
+    score_ci95: float | None = None  # the evaluation's part of the score's interval
+    optimum: str | None = None
+    score_bound: float | None = None
 
     def record(self) -> dict[str, Any]:
         job = self.scenario
@@ -42,7 +46,9 @@ class Row(NamedTuple):
         record |= {"policy": self.policy, "seeds": self.seeds, "basis": self.basis}
         for name in ("value", "score", "difference"):
             record |= zip((name, f"{name}_low", f"{name}_high"), getattr(self, name), strict=True)
-        return record | {"verdict": self.verdict}
+        for name in ("verdict", "reference", "score_ci95", "optimum", "score_bound"):
+            record[name] = getattr(self, name)
+        return record | {"unit": unit_of(job.keywords)}
 
 
 def summarise(jobs: Sequence[Job]) -> list[Row]:
@@ -69,7 +75,8 @@ def _row(job: Job, policy: str, runs: list[Comparison], planned: int | None) -> 
         return Row(job, policy, seeds, planned)
     results = [run[policy] for run in runs]
     exact = [result.exact for result in results if result.exact is not None]
-    level = runs[0][REFERENCE].exact
+    reference = runs[0].reference
+    level = runs[0][reference].exact
     if level is not None and len(exact) == len(results):
         basis, value = "exact", _estimate(exact)
         difference = _estimate([each - level for each in exact], cautious=True)
@@ -80,13 +87,22 @@ def _row(job: Job, policy: str, runs: list[Comparison], planned: int | None) -> 
         noise = fmean(r.difference_ci95 or 0 for r in results)
         difference = _estimate([r.difference or 0 for r in results], noise, cautious=True)
     scores = [result.score for result in results if result.score is not None]
-    score = _estimate(scores) if len(scores) == len(results) else Estimate()
-    if policy == REFERENCE:
-        return Row(job, policy, seeds, planned, basis, value, score)
+    row = Row(job, policy, seeds, planned, basis, value, reference=reference)
+    if len(scores) == len(results):
+        errors = [result.score_ci95 or 0.0 for result in results]
+        row = row._replace(
+            score=_estimate(scores, fmean(errors)),
+            score_ci95=fmean(errors) if any(errors) else None,
+            optimum=runs[0].optimum,
+            score_bound=runs[0].score_bound,
+        )
+    if policy == reference:
+        return row
+    if any(result.verdict is None for result in results):  # too few slots were held out
+        return row._replace(difference=difference)
     gap, low, high = (part or 0.0 for part in difference)
     margin = 0.0 if difference.low is None else gap - low if gap > 0 else high - gap
-    call = verdict(gap, margin, results[0].mean)
-    return Row(job, policy, seeds, planned, basis, value, score, difference, call)
+    return row._replace(difference=difference, verdict=verdict(gap, margin, results[0].mean))
 
 
 def _estimate(values: list[float], noise: float = 0.0, *, cautious: bool = False) -> Estimate:
@@ -107,6 +123,8 @@ def _estimate(values: list[float], noise: float = 0.0, *, cautious: bool = False
 def table_of(jobs: Sequence[Job]) -> Table:
     rows = summarise(jobs)
     bases = {row.basis for row in rows if row.basis}
+    references = {row.reference for row in rows if row.reference}
+    all_exact = {row.optimum for row in rows} <= {None, "exact"}
     columns = {
         "scenario": [label(row.scenario.axes) or "-" for row in rows],
         "policy": [row.policy for row in rows],
@@ -115,13 +133,33 @@ def table_of(jobs: Sequence[Job]) -> Table:
             _text(row.value, form_for(row.value.middle)) for row in rows
         ],
         "basis": [row.basis if row.basis and len(bases) > 1 else "-" for row in rows],
-        "score": [figure(row.score.middle, None, ".3f") for row in rows],
-        f"vs {REFERENCE}": [
+        "score": [score_text(row) for row in rows],
+        "optimum": [row.optimum if row.optimum and not all_exact else "-" for row in rows],
+        f"vs {min(references)}" if len(references) == 1 else "difference": [
             _text(row.difference, "+" + form_for(row.value.middle)) for row in rows
         ],
+        "vs": [row.reference if row.reference and len(references) > 1 else "-" for row in rows],
         "verdict": [row.verdict or "-" for row in rows],
     }
     return Table.from_columns(columns, [row.record() for row in rows])
+
+
+def notes_of(jobs: Sequence[Job]) -> list[str]:
+    """What a reader of the table needs to know. A note on some scenarios alone names them."""
+    scenarios = {label(job.axes): job.comparison for job in jobs if job.comparison}
+    places: dict[str, list[str]] = {}
+    for name, comparison in scenarios.items():
+        for note in comparison.notes:
+            places.setdefault(note, []).append(name)
+    return [
+        note if len(names) == len(scenarios) else f"{'; '.join(names)}: {note}"
+        for note, names in places.items()
+    ]
+
+
+def score_text(row: Row) -> str:
+    """With its interval where it is an estimate."""
+    return _text(row.score if row.score_ci95 else Estimate(row.score.middle), ".3f")
 
 
 def _seeds(row: Row) -> str:

@@ -1,0 +1,89 @@
+"""What a worker is asked to do, how the request travels, and what comes back."""
+
+import io
+import pickle
+import tempfile
+import threading
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+from uavgym._errors import InputError
+from uavgym.evaluation import Comparison
+
+AGENT_FILES = ("model.zip", "curve.csv", "agent.json")
+# stable-baselines3 draws from the global generators of torch and NumPy, which threads share.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Product:
+    """All that a finished job sends back, since its worker may share no disk with its owner."""
+
+    comparison: Comparison
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+Outcome = Product | str  # the text says why the job failed
+
+
+class Order(Protocol):
+    """One job, with everything that a worker needs for it."""
+
+    @property
+    def name(self) -> str:
+        """Its folder under jobs/."""
+
+    @property
+    def cargo(self) -> Iterable[Any]:
+        """Large objects in it, which other orders may hold too. Each travels once."""
+
+    def perform(self, folder: Path) -> Product:
+        """Do the job. `folder` is empty, and is removed afterwards."""
+
+
+def agent_files(folder: Path) -> dict[str, bytes]:
+    """The agent that a job saved in `folder`, if it saved one."""
+    return {name: (folder / name).read_bytes() for name in AGENT_FILES if (folder / name).exists()}
+
+
+def attempt(order: Order, scratch: str) -> Outcome:
+    """Do a job, in a folder of its own under `scratch`."""
+    try:
+        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(dir=scratch) as folder:
+            return order.perform(Path(folder))
+    except Exception as error:
+        return reason(error)
+
+
+def reason(error: BaseException) -> str:
+    """An error as one line."""
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return " ".join(text.split())[:400]
+
+
+def pack(order: Order) -> tuple[bytes, dict[int, Any]]:
+    """The order without its cargo; and the cargo, by the keys that stand in for it."""
+    cargo, stream = {id(item): item for item in order.cargo}, io.BytesIO()
+
+    class Packer(pickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            return id(item) if id(item) in cargo else None
+
+    Packer(stream).dump(order)
+    return stream.getvalue(), cargo
+
+
+def attempt_packed(body: bytes, cargo: Mapping[int, bytes], scratch: str) -> Outcome:
+    """`attempt` what `pack` made. Each job unpickles its own copy of the cargo."""
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, key: int) -> Any:
+            return pickle.loads(cargo[key])
+
+    try:
+        order = Unpacker(io.BytesIO(body)).load()
+    except Exception as error:
+        return f"its worker could not read the job, so may have another uavgym ({reason(error)})"
+    return attempt(order, scratch)
