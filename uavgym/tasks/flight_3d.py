@@ -1,7 +1,8 @@
 """UAVFlight3D-v0: one or more UAVs that step between hover points, over users who move."""
 
 from dataclasses import asdict
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from uavgym.world.moves import Airspace, LatticeFlight
 from uavgym.world.populations import Ahead, Population, Settled
 from uavgym.world.sensors import Joined, OwnState
 from uavgym.world.users import batch_cells
+
+if TYPE_CHECKING:
+    from uavgym.references.flight import FlightRules
+    from uavgym.references.scale import Scale
 
 _ENERGY = ("slot_seconds", "battery", "energy_weight")
 
@@ -72,6 +77,33 @@ class Flight3D(SpaceTask):
         for team in start:
             self.airspace.require_free(team)
         return start
+
+    @property
+    def baselines(self) -> tuple[str, ...]:
+        return "center", "random", "best-fixed", "count-optimal", "planner"
+
+    @property
+    def rivals(self) -> tuple[str, ...]:
+        return "best-fixed", "count-optimal", "planner"
+
+    @cached_property
+    def rules(self) -> "FlightRules":
+        from uavgym.references.flight import FlightRules
+
+        return FlightRules(self)
+
+    @cached_property
+    def scale(self) -> "Scale | None":
+        from uavgym.references.flight_scale import FlightScale
+
+        return FlightScale(self.rules) if self.uavs == 1 and not self._why_no_planner() else None
+
+    def _why_no_planner(self) -> str | None:
+        from uavgym.references.planner import past_limit
+
+        if self.gathering is None:
+            return "the planner knows only the Markov crowd"
+        return past_limit(self)
 
     @property
     def recipe(self) -> str:

@@ -1,0 +1,102 @@
+"""The score of one UAV over the Markov crowd: 0 is best-fixed, 1 the planner, and a bound above."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import stdtrit
+
+from uavgym._cache import cached_arrays
+from uavgym.references.scale import Judgement, Play, Scale, Trial
+from uavgym.scenario.geometry import Array
+from uavgym.theory.relaxation import hindsight
+
+if TYPE_CHECKING:
+    from uavgym.references.flight import FlightRules
+
+_STREAM = 0xB0DD  # the bound is a fact about the task, so it has episodes of its own
+_CONFIDENCE = 0.999  # one-sided, for each of the bound's two estimates
+_SLOTS, _FEWEST_EPISODES = 6400, 32  # simulated for a bound
+_DRAWS, _FEWEST_DRAWS = 16, 4  # behind each slot's penalty
+_WORK, _MOST_WORK = 3e8, 2e9  # slots × draws × hover points
+
+
+class FlightScale(Scale):
+    optimum = "bounded"
+    note = "score: 0 is best-fixed, 1 is the planner."
+
+    def __init__(self, rules: "FlightRules") -> None:
+        assert rules.model is not None
+        self.rules, self.task, self.model = rules, rules.task, rules.model
+
+    def judge(self, play: Play, trial: Trial) -> Judgement:
+        fixed = trial.baseline("best-fixed")
+        gains, own = trial.baseline("planner") - fixed, play.samples - fixed
+        gain = float(gains.mean())
+        if not gain > max(_margin(gains, 0.975), 1e-9 * abs(fixed.mean())):
+            return Judgement()
+        score = float(own.mean()) / gain
+        return Judgement(None, score, _margin(own - score * gains, 0.975) / gain)
+
+    def bound(self, plays: list[Play], trial: Trial) -> tuple[float | None, str]:
+        slots = trial.time_limit
+        if why := self._obstacle(plays, slots):
+            return None, f"No bound: {why}."
+        found = self.episodes(slots)
+        gaps, gains = found["bound"] - found["planner"], found["planner"] - self._fixed(slots)
+        # Each is a difference of two policies' rewards, and the table may err for both.
+        error = 2 * self.model.table.error * float(self.model.rewards.weight(np.array(1)))
+        gap = gaps.mean() + _margin(gaps, _CONFIDENCE) + error
+        gain = gains.mean() - _margin(gains, _CONFIDENCE) - error
+        if not gain > 0:
+            return None, "No bound: the planner gains too little on best-fixed to make a scale."
+        bound = math.ceil(1e4 * (1 + gap / gain)) / 1e4
+        return bound, f"No policy of the observations can expect to score above {bound:.4f}."
+
+    def episodes(self, slots: int) -> dict[str, Array]:
+        """The fields of a `Hindsight` from the env's own start."""
+        start, (episodes, draws) = int(self.task.hover.central(1)[0]), self._effort(slots)
+
+        def compute() -> dict[str, Array]:
+            rng = np.random.default_rng(_STREAM)
+            return vars(hindsight(self.model.plan, start, slots, episodes, draws, rng))
+
+        key = f"{self.model.key} {start} {slots} {episodes} {draws}"
+        return cached_arrays("bound", key, compute)
+
+    def _effort(self, slots: int) -> tuple[int, int]:
+        episodes = max(_SLOTS // slots, _FEWEST_EPISODES)
+        affordable = int(_WORK / (episodes * slots * self.task.hover.size))
+        return episodes, min(max(affordable, _FEWEST_DRAWS), _DRAWS)
+
+    def _obstacle(self, plays: list[Play], slots: int) -> str | None:
+        task, airspace = self.task, self.task.airspace
+        if task.scenario.objective == "fairness":
+            return "fairness is not a sum over users"
+        if airspace.capacity <= airspace.joules.max() * slots * (1 + 1e-9):
+            return f"the battery may run out within {slots:,} slots"
+        if self.model.short_of_charge:
+            return "the battery is so small that the planner saves it at the reward's expense"
+        if not all(play.blind for play in plays):
+            return "a policy here may have seen more than the env's own observations"
+        if math.prod(self._effort(slots)) * slots * task.hover.size > _MOST_WORK:
+            return f"{slots:,} slots over {task.hover.size:,} hover points would take too long"
+        return None
+
+    def _fixed(self, slots: int) -> float:
+        """best-fixed's expected reward a slot. Its path is set, and the hotspot stays uniform."""
+        problem, rule = self.model.problem, self.rules.best_fixed()
+        rewards, total = problem.mean_rewards.mean(axis=0), 0.0
+        here, counts = self.task.hover.central(1)[None], np.zeros((1, self.task.areas.size))
+        for _ in range(slots):
+            move = rule.moves(counts, here)
+            there = problem.leads_to[here, move]
+            total += (rewards[there] - problem.costs[here, move]).item()
+            here = there
+        return total / slots
+
+
+def _margin(samples: Array, confidence: float) -> float:
+    """How far their expectation may be to one side of the samples' mean, by Student's t."""
+    n = len(samples)
+    return float(stdtrit(n - 1, confidence) * samples.std(ddof=1) / math.sqrt(n))
