@@ -1,7 +1,8 @@
 """UAVFlight2D-v0: the paper's cell, with a speed limit, a battery and a crowd that persists."""
 
 from dataclasses import asdict
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from uavgym.world.crowd import Crowd
 from uavgym.world.motion import Aircraft, Motion, StraightFlight
 from uavgym.world.populations import Population
 from uavgym.world.sensors import Grid, Joined, OwnState
+
+if TYPE_CHECKING:
+    from uavgym.references.rules import Rules
 
 _AIRCRAFT = ("max_speed", "slot_seconds", "battery", "energy_weight")
 
@@ -53,6 +57,16 @@ class Flight2D(SectorTask):
         if np.abs(start).max() > reach:
             raise InputError(f"start {value!r:.80} is outside the cell, ±{reach:g} m")
         return start
+
+    @property
+    def baselines(self) -> tuple[str, ...]:
+        return *super().baselines, "follow"
+
+    @cached_property
+    def rules(self) -> "Rules":
+        from uavgym.references.follow import FollowRules
+
+        return FollowRules(self.scenario, self.codec, self.trace)
 
     def notes(self) -> list[str]:
         greedy = "Empty slots pay 0. count-optimal flies greedily toward the count optimum."
