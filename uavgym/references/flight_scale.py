@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 _STREAM = 0xB0DD  # the bound is a fact about the task, so it has episodes of its own
 _CONFIDENCE = 0.999  # one-sided, for each of the bound's two estimates
-_SLOTS, _FEWEST_EPISODES = 6400, 32  # simulated for a bound
-_DRAWS, _FEWEST_DRAWS = 16, 4  # behind each slot's penalty
-_WORK, _MOST_WORK = 3e8, 2e9  # slots × draws × hover points
+_SLOTS, _SAMPLES = 6400, 102_400  # to aim for: slots simulated, and draws in all their penalties
+_EPISODES, _DRAWS = (32, 256), (4, 128)  # the fewest and the most
+_WORK, _MOST_WORK = 3e8, 2e9  # samples × hover points
 
 
 class FlightScale(Scale):
@@ -65,9 +65,10 @@ class FlightScale(Scale):
         return cached_arrays("bound", key, compute)
 
     def _effort(self, slots: int) -> tuple[int, int]:
-        episodes = max(_SLOTS // slots, _FEWEST_EPISODES)
-        affordable = int(_WORK / (episodes * slots * self.task.hover.size))
-        return episodes, min(max(affordable, _FEWEST_DRAWS), _DRAWS)
+        """How many episodes to simulate, and how many draws go into each slot's penalty."""
+        episodes = int(np.clip(_SLOTS // slots, *_EPISODES))
+        samples = min(_SAMPLES, _WORK / self.task.hover.size)
+        return episodes, int(np.clip(samples // (episodes * slots), *_DRAWS))
 
     def _obstacle(self, plays: list[Play], slots: int) -> str | None:
         task, airspace = self.task, self.task.airspace

@@ -11,7 +11,7 @@ import numpy as np
 from uavgym.scenario.geometry import Array
 from uavgym.theory.lookahead import Plan
 
-_HELD = 2**24  # slots × episodes × points in memory at once
+_HELD = 2**24  # rows × points in memory at once
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def hindsight(
     plan: Plan, start: int, slots: int, episodes: int, draws: int, rng: np.random.Generator
 ) -> Hindsight:
     """Independent episodes from the point `start`. Each slot's penalty takes `draws` samples."""
-    size = max(1, _HELD // (slots * len(plan.problem.leads_to)))
+    size = max(1, _HELD // ((slots + 2 * draws) * len(plan.problem.leads_to)))
     sizes = np.diff([*range(0, episodes, size), episodes])
     parts = [_episodes(plan, start, slots, int(rows), draws, rng) for rows in sizes]
     return Hindsight(*np.hstack(parts) / slots)
