@@ -11,7 +11,7 @@ from PIL import Image
 import uavgym
 from uavgym.cli import app
 from uavgym.scenario.keywords import DECLARED
-from uavgym.tasks import ENV_IDS, make_task
+from uavgym.tasks import ENV_IDS, FLIGHT_2D, make_task
 
 QUICK = ["--steps", 2000, "--eval-steps", 400]
 BASELINES = ["center", "random", "majority-vote", "count-optimal"]

@@ -9,9 +9,9 @@ import typer
 from uavgym._claims import new_folder
 from uavgym.cities import CITY_NAMES
 from uavgym.cli.flags import CELL, PLACEMENT, READING, Json, Seed, Steps, option, split, with_flags
-from uavgym.cli.output import print_json, print_rows
+from uavgym.cli.output import print_json
+from uavgym.cli.plans import give_plan
 from uavgym.cli.reports import report_on
-from uavgym.cli.tasks import task_from
 
 
 @with_flags(PLACEMENT)
@@ -19,41 +19,28 @@ def plan(
     flags: dict[str, Any],
     counts: Annotated[
         str | None,
-        option("Users a sector: NE,NW,SW,SE in 2D, left,right in 1D", "none", metavar="LIST"),
+        option(
+            "Users in each sector: NE,NW,SW,SE in 2D, left,right in 1D. In 3D, in each square, by "
+            "rows from the north-west",
+            "none",
+            metavar="LIST",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        option(
+            "In 3D, an empty or new folder for the coverage map and the points",
+            "with --buildings or --trace, a new one in runs/",
+        ),
     ] = None,
     json: Json = False,
 ) -> None:
-    """Give the best displacement, its gain over hovering, and the move for counts."""
-    from uavgym.theory import planning
+    """Say where to hover, with no training.
 
-    scenario = task_from(flags).scenario
-    answer = planning.plan(scenario, None if counts is None else split("counts", counts, int))
-    if json:
-        print_json({"scenario": {"dim": scenario.dim, **scenario.keywords()}, **answer})
-        return
-    unit = " bit/s/Hz" if scenario.objective == "throughput" else " success"
-
-    def worth(value: float) -> str:
-        return f"{value:#.5g}{unit}"
-
-    share = f" ({answer['gain'] / answer['center']:+.1%})" if answer["center"] else ""
-    lines = [
-        ["beta*", f"{answer['beta_star']:.4f}"],
-        ["distance from the centre", f"{answer['distance']:.1f} m"],
-        ["hovering at the centre", worth(answer["center"])],
-        ["majority vote", worth(answer["majority_vote"])],
-        ["gain over hovering", worth(answer["gain"]) + share],
-        ["coverage radius", f"{scenario.coverage_radius:.1f} m"],
-        ["best altitude", "none: on this channel lower is always better"],
-    ]
-    if best := answer["best_altitude"]:
-        there = f"beta* {best['beta_star']:.4f}, {worth(best['majority_vote'])}"
-        lines[-1][1] = f"{best['altitude']:.0f} m ({there})"
-    for key, label in (("majority_vote", "majority vote's move"), ("best", "best move")):
-        if move := answer["moves"] and answer["moves"][key]:
-            place = ", ".join(f"{metres:z.1f}" for metres in move["position"])
-            lines.append([label, f"to ({place}) m, for {worth(move['value'])}"])
-    print_rows(lines, header=False)
+    On the paper's ids: the best displacement, its gain over hovering, and the move for counts. In
+    3D: each UAV's place and altitude, with its latitude and longitude over a map or a trace.
+    """
+    give_plan(flags, None if counts is None else split("counts", counts, int), out, json)
 
 
 def reproduce(

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -22,6 +23,7 @@ class Flag(NamedTuple):
 
 
 Flags = dict[str, Flag]
+_DERIVED_IN_3D = {"altitude": "the UAV's choice", "channel": "urban, or a random city's own"}
 
 
 def _declared(keyword: Keyword, subject: str) -> Flag:
@@ -29,10 +31,12 @@ def _declared(keyword: Keyword, subject: str) -> Flag:
         return str(value).removesuffix(".0")
 
     default = keyword.unset or plain(keyword.default)
-    if keyword.name in (in_3d := defaults_of(DEPLOY_3D)):
+    if keyword.name in (in_3d := defaults_of(DEPLOY_3D) | _DERIVED_IN_3D):
         default += f"; in 3D, {plain(in_3d[keyword.name])}"
+    # The unit goes with the first clause, and not with an exception to it.
+    first, *rest = re.split("(; |, or )", keyword.help, maxsplit=1)
     unit = f", in {keyword.unit}" if keyword.unit else ""
-    return Flag(keyword.kind, keyword.help + unit, default, subject)
+    return Flag(keyword.kind, "".join([first, unit, *rest]), default, subject)
 
 
 def _subjects(*subjects: str) -> Flags:
@@ -49,9 +53,7 @@ _WHICH = _group(
     dim=(int, "1 or 2, short for the paper's env id of that dimension", "2"),
 )
 ENVS = _WHICH | _subjects(*SUBJECTS)
-# Those that matter to a placement, which is all that `plan` gives.
-PLACEMENT = _WHICH | _subjects("Cell and users", "Radio", "Teams and altitude (3D)", "Cities (3D)")
-PLACEMENT["grid"] = ENVS["grid"]
+SCENARIO = _WHICH | _subjects("Cell and users", "Radio")
 # Those that matter to `inspect`, where the file says which default holds.
 CELL = {
     name: ENVS[name]._replace(default=default, subject="Cell and users")
@@ -98,6 +100,13 @@ READING = CENTER | TRACE_READING | MAP_READING
 # Those that `load_files` turns into an env's keywords, with --buildings among ENVS.
 FILES = _group("Cell and users", trace=(Path, "A file, folder or zip of real positions", "none"))
 FILES |= READING
+# Those that matter to a placement, which is all that `plan` gives.
+PLACEMENT = SCENARIO | _subjects("Teams and altitude (3D)", "Cities (3D)") | FILES
+PLACEMENT |= {
+    "env": ENVS["env"]._replace(default=f"{DEPLOY_2D}, or {DEPLOY_3D} with a 3D flag or --trace"),
+    "grid": ENVS["grid"]._replace(default="4", subject="Teams and altitude (3D)"),
+    "slot_seconds": CELL["slot_seconds"]._replace(subject="Reading a trace"),
+}
 
 
 def option(

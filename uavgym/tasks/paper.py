@@ -68,6 +68,15 @@ class SectorTask(Task):
         return SectorRules(self.scenario, self.codec, self.trace)
 
     @property
+    def plan_form(self) -> str:
+        return "displacement"
+
+    def plan(self, counts: list[int] | None) -> dict[str, Any]:
+        from uavgym.theory import planning
+
+        return planning.plan(self.scenario, counts)
+
+    @property
     def recipe(self) -> str:
         return "sectors"
 

@@ -115,6 +115,14 @@ class SpaceTask(Task):
         return SharedCell(self)
 
     @property
+    def plan_form(self) -> str | None:
+        return None if self.episodic else "placement"
+
+    def coverage(self, positions: Array, places: Array) -> Array:
+        users = self.terrain.settle(Users(places, np.zeros(places.shape[1], dtype=np.intp), 1))
+        return self.radio.links(users, positions[None])[1]
+
+    @property
     def symmetric(self) -> bool:
         return super().symmetric and self.city is None
 

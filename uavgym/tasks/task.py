@@ -105,6 +105,13 @@ class Task:
     def trace(self) -> Trace | None:
         return self.source if isinstance(self.source, Trace) else None
 
+    @property
+    def center(self) -> tuple[float, float] | None:
+        """The cell's latitude and longitude, if a map or a trace puts it on the Earth."""
+        if self.city is not None and self.city.center is not None:
+            return self.city.center
+        return self.trace.center if self.trace is not None and self.trace.in_degrees else None
+
     # Simulating
 
     def observation_space(self) -> spaces.Box:
@@ -214,6 +221,21 @@ class Task:
         """What a reader of this task's table needs to know."""
         held_out = "Scored on the last 30% of the trace, which nothing was fitted to."
         return [] if self.trace is None else [held_out]
+
+    # Planning
+
+    @property
+    def plan_form(self) -> str | None:
+        """What `plan` answers with: a "displacement", a "placement", or None for no plan."""
+        return None
+
+    def plan(self, counts: list[int] | None) -> dict[str, Any]:
+        """Where to hover for the task's users, and for `counts`. Ready for JSON."""
+        raise NotImplementedError
+
+    def coverage(self, positions: Array, places: Array) -> Array:
+        """The mean SINR that a user would get at each of (2, n) `places`, from a placement."""
+        raise NotImplementedError
 
     # Training
 
