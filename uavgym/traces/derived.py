@@ -44,8 +44,9 @@ def widen(table: Table) -> tuple[Table, dict[int, Derived], list[Geometry]]:
         filled = [text for text in sample if not is_missing(text) and not _is_void(text)][:50]
         pairs = [match for match in map(PAIR.match, filled) if match]
         if 2 * len(pairs) > len(filled):
+            part = _Pairs().part
             first, second = (
-                add(f"{table.label(column)}.{n}", [column], partial(_part, n)) for n in (1, 2)
+                add(f"{table.label(column)}.{n}", [column], partial(part, n)) for n in (1, 2)
             )
             opening = pairs[0].string[: pairs[0].start(1)].lower()
             is_line = "line" in opening or opening.count("[") > 1
@@ -68,13 +69,22 @@ def _is_void(text: str) -> bool:
     return bool(re.fullmatch(r"\[\s*\]|[a-z]+ empty", text.strip(), re.IGNORECASE))
 
 
-def _part(n: int, values: Values) -> list[str]:
-    """The nth number of each value. One that has none stays as it is, to be reported."""
-    match = PAIR.match
-    return [
-        found[n] if (found := match(text)) else "" if _is_void(text) else text
-        for text in as_text(values)
-    ]
+class _Pairs:
+    """The first two numbers of each value. One that has none stays as it is, to be reported."""
+
+    def __init__(self) -> None:
+        self._values: Values | None = None  # the last stretch, which both parts ask for
+        self._parts: tuple[list[str], list[str]] = ([], [])
+
+    def part(self, n: int, values: Values) -> list[str]:
+        if values is not self._values:
+            self._values, self._parts = values, ([], [])
+            for text in as_text(values):
+                found = PAIR.match(text)
+                first, second = found.groups() if found else ("" if _is_void(text) else text,) * 2
+                self._parts[0].append(first)
+                self._parts[1].append(second)
+        return self._parts[n - 1]
 
 
 def _either(apart: bool, vehicles: Values, persons: Values) -> list[str]:

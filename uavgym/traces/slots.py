@@ -157,9 +157,14 @@ def _sorted(positions: Floats, slots: Ints) -> Floats:
 
 def _first_sightings(slots: Ints, ids: np.ndarray, times: Floats, positions: Floats) -> Ints:
     """The earliest row of each id in each slot."""
-    order = np.lexsort((positions[:, 1], positions[:, 0], times, ids))
-    slots, ids = slots[order], ids[order]
-    return order[np.r_[True, (slots[1:] != slots[:-1]) | (ids[1:] != ids[:-1])]]
+    order = np.lexsort((slots, ids))
+    starts = np.r_[True, (np.diff(slots[order]) != 0) | (np.diff(ids[order]) != 0)]
+    groups = np.cumsum(starts) - 1
+    earliest = times[order] == np.minimum.reduceat(times[order], np.flatnonzero(starts))[groups]
+    # Rows of one time go by position, so that their order in the file does not matter.
+    order, groups = order[earliest], groups[earliest]
+    order = order[np.lexsort((positions[order, 1], positions[order, 0], groups))]
+    return order[np.diff(groups, prepend=-1) != 0]
 
 
 def _empty_cell(rows: Rows, center: tuple[float, float], half_width: float) -> InputError:
