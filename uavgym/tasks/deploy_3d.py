@@ -1,6 +1,8 @@
 """UAVDeploy3D-v0: one or more UAVs that jump, at an altitude of their choice."""
 
-from typing import Any
+import json
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +12,12 @@ from uavgym.actions.placement import Anywhere, OnLattice
 from uavgym.scenario.keywords import read
 from uavgym.tasks.space import SpaceTask
 from uavgym.world.motion import Jump, Motion
+from uavgym.world.versions import PHYSICS_VERSIONS
+
+if TYPE_CHECKING:
+    from uavgym.references.deploy_placers import Placers
+    from uavgym.references.deploy_rules import DeployRules
+    from uavgym.references.deploy_scale import DeployScale
 
 
 class Deploy3D(SpaceTask):
@@ -40,6 +48,68 @@ class Deploy3D(SpaceTask):
         return Jump(
             home if self.city is None else self.hover.points[self.hover.nearest(home)], rows
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "placers"}
+
+    @cached_property
+    def placers(self) -> "Placers":
+        from uavgym.references.deploy_placers import Placers
+
+        settings = self.description()
+        del settings["action_mode"]
+        key = json.dumps([PHYSICS_VERSIONS.get(self.env_id), settings], sort_keys=True)
+        named = isinstance(self.scenario.channel, str)  # nothing tells two of a user's apart
+        stepped = self.action_mode != "continuous"
+        return Placers(
+            self.radio, self.areas, self.hover, stepped, self.trace, key if named else None
+        )
+
+    @property
+    def baselines(self) -> tuple[str, ...]:
+        simple = "center", "random", "best-fixed", "majority-vote", "k-means"
+        if self.placers.too_costly():
+            return simple
+        blind, fitted = (
+            ("map-blind",) * (self.city is not None),
+            ("fitted",) * (self.trace is not None),
+        )
+        return (*simple, *blind, "count-optimal", *fitted)
+
+    @property
+    def rivals(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(("best-fixed", "majority-vote", "k-means", self.baselines[-1])))
+
+    @cached_property
+    def rules(self) -> "DeployRules":
+        from uavgym.references.deploy_rules import DeployRules
+
+        return DeployRules(self.codec, self.placers)
+
+    @cached_property
+    def scale(self) -> "DeployScale | None":
+        from uavgym.references.deploy_scale import DeployScale
+
+        if self.source is not None or self.placers.too_costly():
+            return None
+        return DeployScale(self.placers.ideal, self.city and self.rules.blind_places)
+
+    @property
+    def scoring_steps(self) -> int:
+        """Each step of a searching baseline is a search."""
+        if self.placers.too_costly():
+            return super().scoring_steps
+        return min(super().scoring_steps, self.placers.even.affordable_rows)
+
+    def notes(self) -> list[str]:
+        why = self.placers.too_costly()
+        return ([f"No score: {why}."] if why else []) + super().notes()
+
+    def plan(self, counts: list[int] | None = None) -> dict[str, Any]:
+        """The best fixed placement and, for `counts`, the best for them. Ready for JSON."""
+        from uavgym.references.deploy_plan import plan
+
+        return plan(self.placers, counts)
 
     @property
     def recipe(self) -> str:
