@@ -152,7 +152,7 @@ def test_a_policy_is_scored_through_its_wrappers_on_the_unshaped_reward(env_id):
 
 
 def test_normalisers_are_applied_and_not_updated():
-    from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+    from stable_baselines3.common.vec_env import VecNormalize
 
     voter = MajorityVote(gym.make(PAPER))
     for env in (
@@ -164,8 +164,6 @@ def test_normalisers_are_applied_and_not_updated():
         policy = Model(lambda seen: voter.predict(np.rint(2 * seen + [1, 2, 3, 4]))[0])
         assert evaluate(policy, env, 300).exact == pytest.approx(5.8651009)
         assert env.obs_rms.mean.tolist() == [1, 2, 3, 4]
-    with pytest.raises(ValueError, match="VecFrameStack"):
-        evaluate(policy, VecFrameStack(env, 2))
 
 
 def test_a_long_run_takes_bounded_memory():

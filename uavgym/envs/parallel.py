@@ -8,13 +8,13 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from uavgym._errors import InputError, integer
+from uavgym.envs.hook import Hooked
 from uavgym.envs.infos import reset_info, split_info, started, user_rates
-from uavgym.envs.settings import Configured, read_options
+from uavgym.envs.settings import read_options
 from uavgym.envs.viewer import METADATA, Viewer
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task, deploy_id, make_task
 from uavgym.world.motion import EPISODE_STEPS
-from uavgym.world.simulator import Simulator
 
 
 def fleet_env(
@@ -53,7 +53,7 @@ def parallel_env(
     return CrewEnv(make_task(env_id, keywords), max_cycles, render_mode)
 
 
-class CrewEnv(Configured, ParallelEnv):
+class CrewEnv(Hooked, ParallelEnv):
     def __init__(self, task: Task, max_cycles: int, render_mode: str | None) -> None:
         self._task, self._crew = task, task.crew()
         self.metadata = METADATA | {"name": self._crew.name, "is_parallelizable": True}
@@ -66,13 +66,19 @@ class CrewEnv(Configured, ParallelEnv):
         self.action_spaces = {a: self._crew.action_space() for a in self.possible_agents}
         self.state_space = self._crew.state_space()
         self._rng: np.random.Generator | None = None
-        self.simulator: Simulator | None = None
         self._elapsed = 0
 
     def __getstate__(self) -> dict[str, Any]:
         # SuperSuit makes its many envs by copying one that has not been stepped, and never seeds
         # them. Such a copy can play on, but a reset before any step gives it users of its own.
         return vars(self) | ({"_rng": None} if self._elapsed == 0 else {})
+
+    @property
+    def time_limit(self) -> int:
+        return self.max_cycles
+
+    def _unstarted(self, rng: np.random.Generator | None) -> dict[str, Any]:
+        return {"_rng": rng, "_crew": self._crew, "agents": [], "_elapsed": 0}
 
     def observation_space(self, agent: str) -> spaces.Space[Array]:
         return self.observation_spaces[agent]
@@ -83,6 +89,7 @@ class CrewEnv(Configured, ParallelEnv):
     @property
     def user_positions(self) -> Any:
         """(k, dim) metres: the users just observed. In a fleet, a dict with each UAV's own."""
+        self._looked_at()
         return self._crew.user_positions(started(self.simulator).users)
 
     @property
@@ -99,8 +106,12 @@ class CrewEnv(Configured, ParallelEnv):
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
         task, start = read_options(self._task, options, self._task.rows)
         rng = np.random.default_rng(seed) if seed is not None or self._rng is None else self._rng
-        simulator = task.simulator(task.rows, rng)
-        simulator.motion.restart(np.arange(task.rows), start)
+        if self.script is None:
+            simulator = task.simulator(task.rows, rng)
+            simulator.motion.restart(np.arange(task.rows), start)
+        else:
+            simulator, task = self.script.asked(task, seed), self._task
+            simulator.restart(np.arange(task.rows), start)
         self._task, self._crew, self._rng, self.simulator = task, task.crew(), rng, simulator
         self.agents, self._elapsed = list(self.possible_agents), 0
         return self._observe(), self._infos(reset_info(simulator, task.codec))

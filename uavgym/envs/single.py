@@ -5,22 +5,21 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 
+from uavgym.envs.hook import Hooked
 from uavgym.envs.infos import only_info, reset_info, started, user_rates
-from uavgym.envs.settings import Configured, read_options
+from uavgym.envs.settings import read_options
 from uavgym.envs.viewer import METADATA, Viewer
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import DEPLOY_1D, DEPLOY_2D, DEPLOY_3D, FLIGHT_2D, FLIGHT_3D, make_task
 from uavgym.world import radio
-from uavgym.world.simulator import Simulator
 
 Step = tuple[Array, float, bool, bool, dict[str, Any]]
 _ONLY_ROW = np.zeros(1, dtype=np.intp)
 
 
-class SingleEnv(Configured, gymnasium.Env[Array, Any]):
+class SingleEnv(Hooked, gymnasium.Env[Array, Any]):
     env_id: ClassVar[str]
     metadata = METADATA
-    simulator: Simulator | None = None
 
     def __init__(self, render_mode: str | None = None, **keywords: Any) -> None:
         self._task = make_task(self.env_id, keywords, fleets=False)
@@ -31,6 +30,7 @@ class SingleEnv(Configured, gymnasium.Env[Array, Any]):
     @property
     def user_positions(self) -> Array:
         """(k, dim) metres: the users behind the latest observation."""
+        self._looked_at()
         return started(self.simulator).users.coordinates.T.copy()
 
     def reset(
@@ -38,10 +38,13 @@ class SingleEnv(Configured, gymnasium.Env[Array, Any]):
     ) -> tuple[Array, dict[str, Any]]:
         """Keywords in `options` apply from now on. In flight, `start` places the UAVs once."""
         task, start = read_options(self._task, options, 1)
-        super().reset(seed=seed)
+        super().reset(seed=seed if self.script is None else None)
         simulator, rng = self.simulator, self.np_random
+        if self.script is not None:
+            simulator, task = self.script.asked(task, seed), self._task
+            simulator.restart(_ONLY_ROW, start)
         # A new seed or setting discards the users that were drawn ahead.
-        if simulator is None or simulator.rng is not rng or task is not self._task:
+        elif simulator is None or simulator.rng is not rng or task is not self._task:
             simulator = task.simulator(1, rng, task.lone_population(rng))
             simulator.motion.restart(_ONLY_ROW, start)
         else:
@@ -58,7 +61,8 @@ class SingleEnv(Configured, gymnasium.Env[Array, Any]):
         if self.render_mode == "human":
             self.render()
         info = only_info(arrays | decoded)
-        return simulator.observe()[0], reward.item(), terminated.item(), False, info
+        truncated = self.script is not None and self.script.truncated().item()
+        return simulator.observe()[0], reward.item(), terminated.item(), truncated, info
 
     def render(self) -> Any:
         return self._viewer.show(self._task, started(self.simulator))
@@ -77,6 +81,8 @@ class DeployEnv(SingleEnv):
 
     def step(self, action: Any) -> Step:
         """`SingleEnv.step` in plain floats, which on four users is several times quicker."""
+        if self.script is not None:
+            return super().step(action)
         simulator, task = self.simulator or started(None), self._task
         users, scenario = simulator.users, task.scenario
         x, y, beta = task.codec.aim(action)  # type: ignore[attr-defined]

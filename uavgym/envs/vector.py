@@ -9,20 +9,20 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from uavgym._errors import InputError, integer, one_of
+from uavgym.envs.hook import Hooked
 from uavgym.envs.infos import reset_info, split_info, started, user_rates
 from uavgym.envs.rows import Row
-from uavgym.envs.settings import Configured, read_options
+from uavgym.envs.settings import read_options
 from uavgym.envs.viewer import METADATA, Viewer
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import DEPLOY_1D, DEPLOY_2D, DEPLOY_3D, FLIGHT_2D, FLIGHT_3D, Task, make_task
 from uavgym.world.motion import EPISODE_STEPS
-from uavgym.world.simulator import Simulator
 from uavgym.world.users import MAX_BATCH_USERS
 
 _NEVER = np.iinfo(np.int64).max
 
 
-class NativeVectorEnv(Configured, VectorEnv):
+class NativeVectorEnv(Hooked, VectorEnv):
     """Resets, truncates and fills `info` as `SyncVectorEnv` does. All envs share one generator."""
 
     def __init__(
@@ -49,15 +49,27 @@ class NativeVectorEnv(Configured, VectorEnv):
         self.single_observation_space, self.single_action_space = task.shape()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.simulator: Simulator | None = None
         self._elapsed = np.zeros(self.num_envs, dtype=np.int64)
         self._ended: Array | None = None  # the envs that await a reset, if any
         self._rows: dict[int, Row] = {}
         self._per_row: dict[str, Any] = {}
 
     @property
+    def lanes(self) -> int:
+        return self.num_envs // self._task.rows
+
+    @property
+    def time_limit(self) -> int | None:
+        return self.max_episode_steps
+
+    def _unstarted(self, rng: np.random.Generator | None) -> dict[str, Any]:
+        episodes = {"_elapsed": np.zeros_like(self._elapsed), "_ended": None, "_per_row": {}}
+        return super()._unstarted(rng) | episodes
+
+    @property
     def user_positions(self) -> list[Array]:
         """For each env, (k, dim) metres: the users behind its latest observation."""
+        self._looked_at()
         return started(self.simulator).users.split()
 
     @property
@@ -88,9 +100,13 @@ class NativeVectorEnv(Configured, VectorEnv):
             if not mask.all():
                 raise InputError("these envs share their settings, so a change must reset them all")
             mask = None
-        super().reset(seed=seed)
+        super().reset(seed=seed if self.script is None else None)
 
-        if mask is None:
+        if self.script is not None:
+            self.simulator = self.script.asked(task, seed)
+            mask = np.ones(self.num_envs, dtype=bool) if mask is None else mask
+            self.restart(mask, start if start is None or len(start) == 1 else start[mask])
+        elif mask is None:
             simulator = task.simulator(self.num_envs, self.np_random)
             simulator.motion.restart(np.arange(self.num_envs), start)
             self._task, self.simulator, self._elapsed[:], self._ended = task, simulator, 0, None
@@ -122,9 +138,13 @@ class NativeVectorEnv(Configured, VectorEnv):
         """Step every env and reset none: rewards, terminations, truncations and plain info."""
         simulator = started(self.simulator)
         commands, decoded = self._task.codec.decode(actions, self.num_envs)
+        if self.script is not None:
+            self.script.idle = self._ended
         reward, terminated, info = simulator.step(commands)
         self._elapsed += 1
         truncated = self._elapsed >= (self.max_episode_steps or _NEVER)
+        if self.script is not None:
+            truncated |= self.script.truncated()
         return reward, terminated, truncated, info | decoded
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:

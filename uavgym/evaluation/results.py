@@ -40,7 +40,13 @@ class Result:
     verdict: str | None = None  # "better", "worse" or "tie"
     middle_mean: float | None = None
     middle_ci95: float | None = None
-    score_ci95: float | None = None
+    score_ci95: float | None = None  # None where the score has no sampling noise
+    # On the 3D ids, the means of these keys of `info`, over the same steps as `mean`.
+    rate: float | None = None
+    fairness: float | None = None
+    jain: float | None = None
+    # Whether it acts on more than the env's observations: users' places, rewards or `info`.
+    sees_more: bool | None = None  # None where that could not be told
 
 
 @dataclass(frozen=True)
@@ -92,7 +98,10 @@ def table_of(comparison: Comparison) -> Table:
         ],
         "middle cell": [figure(r.middle_mean, r.middle_ci95, form) for r in results],
         "exact": [figure(r.exact, None, form) for r in results],
-        "score": [figure(r.score) for r in results],
+        "score": [figure(r.score, r.score_ci95) for r in results],
+        "rate": [figure(r.rate) for r in results],
+        "fairness": [figure(r.fairness) for r in results],
+        "jain": [figure(r.jain) for r in results],
         f"vs {comparison.reference}": [
             figure(r.difference, r.difference_ci95, "+" + form) for r in results
         ],

@@ -1,42 +1,43 @@
-"""Play a policy on the users that a seed stands for, in batches of bounded size."""
+"""The users that a seed stands for, and a policy's play on all of a batch of them at once."""
 
-import copy
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 from uavgym._errors import InputError
 from uavgym.evaluation.actors import Actor
-from uavgym.evaluation.statistics import Tally
+from uavgym.evaluation.statistics import MOST_UNITS, Tally
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
 from uavgym.world.motion import EPISODE_STEPS
-from uavgym.world.populations import Ahead
 from uavgym.world.simulator import Simulator
 from uavgym.world.users import Users, batch_cells
 
+MEASURES = ("rate", "fairness", "jain")  # reported beside the mean, where the radio has them
+MAX_TIME_LIMIT = 100_000  # slots in flight, where two whole episodes are the least that is played
 _STREAM = 0xE7A1  # sets evaluation's users apart from those of any env seeded with a plain number
-_UNITS = 2**17
 _TRACE_UNITS = 20
+_MIX = np.sqrt(np.arange(2, 50))  # weights of a UAV's coordinates in a checksum
 
 
-@dataclass
-class Rollout:
-    tally: Tally
-    middle: Tally | None  # a fleet's middle cell
-    first: tuple[Array, Array] | None = None  # the first batch's observations and positions
+def stream(seed: int, *purpose: int) -> np.random.Generator:
+    """The generator of the users, or with a `purpose` one that is independent of it."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, *purpose)))
 
 
 class Schedule:
     """What is scored. An item is one realization, one step of a fleet, or one episode of flight."""
 
-    def __init__(self, task: Task, steps: int, seed: int) -> None:
-        self.task, self._seed = task.as_scored(), seed
-        trace, per_item = task.trace, EPISODE_STEPS if task.episodic else task.rows
+    def __init__(self, task: Task, steps: int, seed: int, time_limit: int = EPISODE_STEPS) -> None:
+        self.task, self.seed, self.time_limit = task.as_scored(), seed, time_limit
+        if task.episodic and time_limit > MAX_TIME_LIMIT:
+            raise InputError(
+                f"a flight's return is divided by its time limit, and {time_limit:,} slots are too "
+                f"many to score: make the env with max_episode_steps of at most {MAX_TIME_LIMIT:,}"
+            )
+        trace, per_item = task.trace, time_limit if task.episodic else task.rows
         if trace is not None and task.episodic:
             self._start = int(trace.slot_numbers[trace.train_slots])
             steps = int(trace.slot_numbers[-1]) + 1 - self._start
@@ -44,128 +45,152 @@ class Schedule:
             steps = len(trace.sizes) - trace.train_slots
         else:  # whole items, and the two that an interval needs
             steps = max(2, math.ceil(steps / per_item)) * per_item
-        self._steps, self.items = steps, math.ceil(steps / per_item)
+        self.steps, self.items = steps, math.ceil(steps / per_item)
         if self.items < 2:
             raise InputError(
                 f"the trace's held-out part is too short to score: it spans {steps} slots and "
                 f"needs more than {per_item}; use a shorter slot_seconds"
             )
-        self.units = _UNITS if trace is None else max(2, min(_TRACE_UNITS, math.isqrt(self.items)))
-
-    def batches(self) -> Iterator[tuple[Simulator, Array]]:
-        """Fresh simulators, each with the number of steps to score in each of its rows."""
-        task, trace = self.task, self.task.trace
-        rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(_STREAM,)))
+        self.units = MOST_UNITS
+        if trace is not None:
+            self.units = max(2, min(_TRACE_UNITS, math.isqrt(self.items)))
         # Small enough to stay in cache, unless that would leave few rows for a policy's batch.
         rows = max(batch_cells(task.scenario, 2**16), min(1024, batch_cells(task.scenario, 2**21)))
-        size = max(1, rows // task.rows)
-        for first in range(0, self.items, size):
-            items = np.arange(first, min(first + size, self.items))
-            if task.episodic:
-                done = items * EPISODE_STEPS
-                crowd = task.replay(len(items), rng, self._start + done) if trace else None
-                lengths = np.minimum(self._steps - done, EPISODE_STEPS)
-                yield task.simulator(len(items), rng, crowd), lengths
-                continue
-            simulator = task.simulator(len(items) * task.rows, rng)
-            if trace is not None:
-                held_out = Users.packed(*trace.take(trace.train_slots + items))
-                simulator.users = task.radio.faded(task.terrain.settle(held_out), rng)
-            yield simulator, np.ones(simulator.rows)
+        self.batch_items = min(self.items, max(1, rows // task.rows))
 
-    def play(self, actor: Actor) -> Rollout:
-        task = self.task
-        middle = None if task.middle is None else Tally(self.items, self.units)
-        rollout = Rollout(Tally(self.items, self.units), middle)
-        for simulator, lengths in self.batches():
-            if self.task.episodic:
-                fly = _fly if actor.stepped is None else _fly_stepped
-                rollout.tally.add(fly(self.task, actor, simulator, lengths), lengths)
+    def makers(self) -> Iterator[tuple[Array, Callable[[], Simulator]]]:
+        """For each batch, its items and what makes its simulator, any number of times.
+
+        In flight, the next batch follows from running one to the time limit.
+        """
+        rng = stream(self.seed)
+        for first in range(0, self.items, self.batch_items):
+            items = np.arange(first, min(first + self.batch_items, self.items))
+            yield items, partial(self._simulator, items, rng, rng.bit_generator.state)
+
+    def _simulator(self, items: Array, rng: np.random.Generator, state: Mapping) -> Simulator:
+        task, trace, rng.bit_generator.state = self.task, self.task.trace, state
+        if task.episodic and trace is not None:
+            starts = self._start + items * self.time_limit
+            return task.simulator(len(items), rng, task.replay(len(items), rng, starts))
+        simulator = task.simulator(len(items) * task.rows, rng)
+        if trace is not None:
+            held_out = Users.packed(*trace.take(trace.train_slots + items))
+            simulator.users = task.radio.faded(task.terrain.settle(held_out), rng)
+        return simulator
+
+    def lengths(self, items: Array) -> Array:
+        """The steps to score in each item. Only a trace's last episode can be short."""
+        if not self.task.episodic:
+            return np.ones(len(items), dtype=np.intp)
+        return np.minimum(self.steps - items * self.time_limit, self.time_limit)
+
+    def batches(self) -> Iterator[tuple[Simulator, Array]]:
+        """Fresh simulators, each with its items."""
+        return ((make(), items) for items, make in self.makers())
+
+    def play(self, actor: Actor, watch: Callable[..., None] | None = None) -> "Rollout":
+        """Ask the policy for a whole batch at a time: right only if its rows are independent.
+
+        `watch` is shown each batch's observations and commands, and in flight their slot.
+        """
+        task, rollout = self.task, Rollout(self)
+        for simulator, items in self.batches():
+            actor.forget()
+            if task.episodic:
+                self._fly(actor, simulator, items, rollout, watch)
                 continue
-            positions = _place(self.task, actor, simulator)
-            rollout.first = rollout.first or (simulator.observe(), positions)
-            rewards = simulator.preview(positions)
-            if rollout.middle is None:
-                rollout.tally.add(rewards, lengths)
-                continue
-            rewards = rewards.reshape(-1, task.rows)
-            occupied = simulator.users.sizes.reshape(rewards.shape) > 0
-            rollout.tally.add(rewards.sum(axis=1), occupied.sum(axis=1))
-            rollout.middle.add(rewards[:, task.middle], occupied[:, task.middle])
-        if rollout.tally.steps == 0:
-            raise InputError("no cell had a user in any step: raise steps or mean_users")
+            actor.fresh = False  # most steps are not an episode's first
+            positions = _commands(task, actor, simulator)
+            if watch is not None:
+                watch(simulator.observe(), positions)
+            if rollout.measures:
+                rewards, info = task.radio.serve(simulator.users, positions)
+            else:
+                rewards, info = simulator.preview(positions), {}
+            rollout.add(items, rewards, task.counted(simulator.users), positions, info)
         return rollout
+
+    def _fly(
+        self,
+        actor: Actor,
+        simulator: Simulator,
+        items: Array,
+        rollout: "Rollout",
+        watch: Callable[..., None] | None,
+    ) -> None:
+        """Slots after the battery has emptied pay 0."""
+        lengths, flying = self.lengths(items), np.ones(simulator.rows, dtype=bool)
+        totals = np.zeros((1 + len(rollout.measures), simulator.rows))
+        path = np.zeros(simulator.motion.position.shape)
+        for slot in range(lengths.max()):
+            commands = _commands(self.task, actor, simulator)
+            if watch is not None:
+                watch(simulator.observe(), commands, slot)
+            reward, terminated, info = simulator.step(commands)
+            paid = flying & (slot < lengths)
+            totals += np.array([reward, *(info[name] for name in rollout.measures)]) * paid
+            path += (info["position"].T * paid).T
+            flying &= ~terminated
+            if items[-1] + 1 == self.items and not flying.any():
+                break
+        measures = dict(zip(rollout.measures, totals[1:], strict=True))
+        rollout.add(items, totals[0], lengths, path, measures)
+
+
+class Rollout:
+    """A policy's unshaped rewards, item by item."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        task = schedule.task
+        self.tally = Tally(schedule.items, schedule.units)
+        self.middle = None if task.middle is None else Tally(schedule.items, schedule.units)
+        self.measures = {name: 0.0 for name in MEASURES if name in task.radio.measures}  # totals
+        self.checksum = 0.0  # of its moves
+        self._rows, self._middle_row = task.rows, task.middle
+
+    def add(
+        self, items: Array, rewards: Array, weights: Array, positions: Array, info: Mapping
+    ) -> None:
+        """All but `items` have a value for each row of each item."""
+        for name in self.measures:
+            self.measures[name] += float(info[name].sum())
+        flat = positions.reshape(len(rewards), -1)
+        marks = flat @ _MIX[: flat.shape[1]]
+        if self.middle is not None:
+            rewards, weights = rewards.reshape(-1, self._rows), weights.reshape(-1, self._rows)
+            self.middle.add(items, rewards[:, self._middle_row], weights[:, self._middle_row])
+            rewards, weights = rewards.sum(axis=1), weights.sum(axis=1)
+            marks = marks.reshape(-1, self._rows) @ np.arange(1, self._rows + 1)
+        self.checksum += float(marks @ ((items & 63) + 1.0))
+        self.tally.add(items, rewards, weights)
+
+    def merge(self, other: "Rollout") -> None:
+        self.tally.merge(other.tally)
+        if self.middle is not None and other.middle is not None:
+            self.middle.merge(other.middle)
+        self.measures = {
+            name: total + other.measures[name] for name, total in self.measures.items()
+        }
+        self.checksum += other.checksum
 
 
 def decide(task: Task, actor: Actor, simulator: Simulator) -> Array:
-    """(rows, dim) the positions that the policy asks for now."""
+    """The commands that the policy gives now. With a new simulator, its episodes begin."""
+    if simulator is not actor.simulator:
+        actor.forget()
+        actor.simulator = simulator
+    return _commands(task, actor, simulator)
+
+
+def _commands(task: Task, actor: Actor, simulator: Simulator) -> Array:
     return task.codec.decode(actor.act(simulator.observe(), simulator.users), simulator.rows)[0]
 
 
-def _place(task: Task, actor: Actor, simulator: Simulator) -> Array:
-    actor.forget()
-    if actor.stepped is None:
-        return decide(task, actor, simulator)
-    users = simulator.users
-    episodes = (
-        users.between(first, min(first + EPISODE_STEPS, users.cells))
-        for first in range(0, users.cells, EPISODE_STEPS)
-    )
-    return np.array([info["position"] for steps in episodes for info in _episode(actor, steps)])
-
-
-def _fly(task: Task, actor: Actor, simulator: Simulator, lengths: Array) -> Array:
-    """Each episode's total. Slots after the battery has emptied pay 0."""
-    actor.forget()
-    totals, flying = np.zeros(simulator.rows), np.ones(simulator.rows, dtype=bool)
-    for slot in range(lengths.max()):
-        reward, terminated, _ = simulator.step(decide(task, actor, simulator))
-        totals += reward * (flying & (slot < lengths))
-        flying &= ~terminated
-    return totals
-
-
-def _fly_stepped(task: Task, actor: Actor, simulator: Simulator, lengths: Array) -> Array:
-    """`_fly`, one episode at a time. Users ignore the UAV, so they can be recorded first."""
-    slots = []
-    for _ in range(EPISODE_STEPS):
-        slots.append(simulator.users)
-        simulator.advance()
-    owners = [users.owner * EPISODE_STEPS + slot for slot, users in enumerate(slots)]
-    recorded = Users.joined(slots, owners, simulator.rows * EPISODE_STEPS)
-    weight = task.energy_weight
-    totals = np.zeros(simulator.rows)
-    for row, length in enumerate(lengths):
-        first = row * EPISODE_STEPS
-        infos = _episode(actor, recorded.between(first, first + length))
-        totals[row] = sum(i[task.scenario.objective] - weight * i["energy"] for i in infos)
-    return totals
-
-
-def _episode(actor: Actor, steps: Users) -> list[dict[str, Array]]:
-    """Step the caller's own env over given users. Its `info` is beyond any reward wrapper."""
-    env, infos = actor.stepped, []
-    actor.forget()
-    with _scripted(env.unwrapped, steps):
-        observation, _ = env.reset()
-        for size in steps.sizes:
-            action = actor.ask(np.asarray(observation)[None])[0]
-            observation, _, terminated, _, info = env.step(action)
-            if info.get("num_users") != size:
-                raise InputError("cannot score through a wrapper that skips steps or drops info")
-            infos.append(info)
-            if terminated and "energy" in info:
-                break
-    return infos
-
-
-@contextmanager
-def _scripted(env: Any, steps: Users) -> Iterator[None]:
-    saved, task = dict(vars(env)), copy.copy(env.task)
-    task.lone_population = lambda rng: Ahead(lambda fresh: steps, rng, linked=True)
-    vars(env).update(_task=task, simulator=None, render_mode=None, _np_random=None)
-    try:
-        yield
-    finally:
-        vars(env).clear()
-        vars(env).update(saved)
+def positions_for(task: Task, actor: Actor, counts: Array) -> Array:
+    """Where a policy goes for each row of counts, at the start of an episode."""
+    found = []
+    for part in np.split(counts.astype(np.float32), range(2**15, len(counts), 2**15)):
+        actor.forget()
+        found.append(task.codec.decode(actor.act(part), len(part))[0])
+    return np.concatenate(found)

@@ -1,36 +1,41 @@
 """evaluate and compare."""
 
+import logging
+import math
 import re
+import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
-from functools import partial
+from dataclasses import asdict, replace
 from typing import Any
 
-import gymnasium
 import numpy as np
 
-from uavgym._errors import InputError, integer, valid_seed
-from uavgym.baselines import PerfectKnowledge, Random
+from uavgym._errors import InputError, integer, one_of, valid_seed
+from uavgym.baselines.base import Baseline
 from uavgym.baselines.named import BY_NAME
 from uavgym.evaluation.actors import Actor
+from uavgym.evaluation.habits import NotOfCountsError
 from uavgym.evaluation.results import REFERENCE, Comparison, Result
-from uavgym.evaluation.rollouts import Schedule
-from uavgym.evaluation.statistics import mean_and_ci95, verdict
+from uavgym.evaluation.rollouts import positions_for, stream
+from uavgym.evaluation.routes import Played, Venue
+from uavgym.evaluation.statistics import Tally, episode_ci95, mean_and_ci95, rare_ci95, verdict
 from uavgym.references.scale import Play
-from uavgym.scenario.geometry import Array
-from uavgym.tasks import Task, task_of
-from uavgym.theory.counts import distinct_rows
-from uavgym.world.motion import EPISODE_STEPS
+from uavgym.tasks import Task
+from uavgym.tasks.stored import warn_if_another_city
+from uavgym.world.users import Users
+
+__all__ = ["MAX_STEPS", "compare", "evaluate", "positions_for"]
 
 MAX_STEPS = 10**10
 
 
 def evaluate(policy: Any, env: Any, steps: int = 100_000, seed: int = 0) -> Result:
-    """Score a baseline, an SB3 model, or a function from observation to action.
+    """Score a baseline, a model with `predict`, an `nn.Module`, or a function of one observation.
 
-    The same env settings, `steps` and `seed` give every policy the same users, and no seeded env
-    meets them in training. A model acts deterministically. On a trace, each held-out slot is
-    scored once and `steps` is ignored.
+    `mean` is the unshaped reward that a plain loop would earn on `env` as passed. The same env
+    settings, `steps` and `seed` give every policy the same users, and no seeded env meets them in
+    training. A model acts deterministically. On a trace, each held-out slot is scored once and
+    `steps` is ignored.
     """
     name = getattr(policy, "__name__", type(policy).__name__)
     name = policy.name if type(policy) in BY_NAME.values() else name
@@ -39,85 +44,165 @@ def evaluate(policy: Any, env: Any, steps: int = 100_000, seed: int = 0) -> Resu
 
 
 def compare(
-    policies: Mapping[str, Any], env: Any, steps: int = 100_000, seed: int = 0
+    policies: Mapping[str, Any],
+    env: Any,
+    steps: int = 100_000,
+    seed: int = 0,
+    *,
+    reference: str | None = None,
 ) -> Comparison:
     """`evaluate` several named policies on the same users, with paired differences.
 
-    Differences are from the policy named "majority-vote", or else from the first.
+    Differences are from the policy named `reference`: by default "majority-vote", else the first.
     """
     if not isinstance(policies, Mapping) or not policies:
         raise InputError("policies must map at least one name to a policy")
-    task, seed = task_of(env), valid_seed(seed)
-    schedule = Schedule(task, integer("steps", steps, 1, MAX_STEPS), seed)
-    actors = {str(name): Actor(policy, env, task, seed) for name, policy in policies.items()}
-    results, samples, plays = [], {}, []
-    scale, trial = task.scale, _Trial(schedule, seed, schedule._steps)
-    for name, actor in actors.items():
-        rollout = schedule.play(actor)
-        samples[name] = rollout.tally.samples()
-        result = Result(name, *mean_and_ci95(samples[name]))
+    names = [str(name) for name in policies]
+    if reference is None:
+        reference = REFERENCE if REFERENCE in names else names[0]
+    reference = one_of("reference", str(reference), names)
+    steps, seed = integer("steps", steps, 1, MAX_STEPS), valid_seed(seed)
+    with Venue(env) as venue:
+        task = venue.task
+        actors = {str(name): Actor(policy, env, task, seed) for name, policy in policies.items()}
+        for name, actor in actors.items():
+            _warn_of_training(name, actor.policy, venue)
+        venue.open(steps, seed)
+        judge = _Judge(venue)
+        for name, actor in actors.items():
+            judge.add(name, venue.play(actor))
+        results = [judge.against(name, reference) for name in actors]
+        scale = task.scale
+        bound, why = (None, "") if scale is None else scale.bound(judge.plays, venue)
+    if too_few := task.trace and task.trace.too_few_slots():
+        logging.getLogger("uavgym").warning(f"no verdicts: {too_few}")
+        results = [replace(result, verdict=None) for result in results]
+    notes = [scale and scale.note, why, *task.notes(), *venue.notes, *judge.notes]
+    if too_few:
+        notes.append(f"No verdicts: {too_few}.")
+    if not venue.survey.bare and any(isinstance(a.policy, Baseline) for a in actors.values()):
+        notes.append("Baselines play the env without its wrappers, to the same time limit.")
+    return Comparison(
+        task.env_id,
+        {"dim": task.scenario.dim, **task.description()},
+        seed,
+        judge.played[reference].rollout.tally.steps,
+        reference,
+        results,
+        scale and scale.optimum,
+        bound,
+        [note for note in notes if note],
+    )
+
+
+class _Judge:
+    """Turns plays into results."""
+
+    def __init__(self, venue: Venue) -> None:
+        self._venue, self._span = venue, _span(venue.task)
+        self.played: dict[str, Played] = {}
+        self.plays: list[Play] = []
+        self.notes: list[str] = []
+        self._results: dict[str, Result] = {}
+
+    def _estimate(self, tally: Tally, linked: bool, constant: bool = False) -> tuple[float, float]:
+        """The mean and its half-width. A `constant` is known to be one."""
+        samples, task = tally.samples(), self._venue.task
+        mean, ci95 = mean_and_ci95(samples)
+        if linked and not task.episodic and task.trace is None:
+            run = math.ceil(self._venue.time_limit * len(samples) / tally.items)
+            ci95 = max(ci95, episode_ci95(samples, run))
+        return mean, ci95 if constant else max(ci95, rare_ci95(tally, self._span))
+
+    def add(self, name: str, played: Played) -> None:
+        rollout, steps = played.rollout, played.rollout.tally.steps
+        if steps == 0:
+            raise InputError("no cell had a user in any step: raise steps or mean_users")
+        measures: dict[str, Any] = {key: total / steps for key, total in rollout.measures.items()}
+        mean, ci95 = self._estimate(rollout.tally, played.linked)
+        result = Result(name, mean, ci95, sees_more=played.sees_more, **measures)
         if rollout.middle is not None and rollout.middle.steps:
-            mean, ci95 = mean_and_ci95(rollout.middle.samples())
+            mean, ci95 = self._estimate(rollout.middle, played.linked)
             result = replace(result, middle_mean=mean, middle_ci95=ci95)
-        if scale is not None:
-            of_counts = rollout.first and _depends_on_counts_alone(task, actor, *rollout.first)
-            place = partial(positions_for, task, actor) if of_counts else None
-            plays.append(Play(samples[name], result.ci95, place, actor.stepped is None))
-            result = replace(result, **asdict(scale.judge(plays[-1], trial)))
-        results.append(result)
+        self.played[name], self._results[name] = played, self._scored(result, played)
+        if played.sees_more:
+            self.notes.append(f"{name} acts on more than the env's observations.")
+        if played.altered:
+            self.notes.append(f"For {name}, {played.altered}, unlike the baselines' flights.")
+        if played.replaced:
+            self.notes.append(
+                f"{name} met other users in {played.replaced:,} steps, after early ends."
+            )
 
-    reference = REFERENCE if REFERENCE in actors else results[0].policy
-    for i, result in enumerate(results):
-        if result.policy != reference:
-            gap, ci95 = mean_and_ci95(samples[result.policy] - samples[reference])
-            call = verdict(gap, ci95, result.mean)
-            results[i] = replace(result, difference=gap, difference_ci95=ci95, verdict=call)
-    settings = {"dim": task.scenario.dim, **task.description()}
-    bound, why = (None, "") if scale is None else scale.bound(plays, trial)
-    notes = [note for note in (scale and scale.note, why, *task.notes()) if note]
-    known: dict[str, Any] = {
-        "optimum": scale and scale.optimum,
-        "score_bound": bound,
-        "notes": notes,
-    }
-    return Comparison(task.env_id, settings, seed, rollout.tally.steps, reference, results, **known)
+    def _scored(self, result: Result, played: Played) -> Result:
+        venue, tally = self._venue, played.rollout.tally
+        if (scale := venue.task.scale) is None:
+            return result
+        blind = played.sees_more is False and not played.altered
+        play = Play(tally.samples(), result.ci95, played.place, blind)
+        venue.asked_for.clear()
+        try:
+            judgement = scale.judge(play, venue)
+        except NotOfCountsError:
+            play = replace(play, place=None)
+            judgement = scale.judge(play, venue)
+        self.plays.append(play)
+        if played.linked and judgement.exact is not None:  # so its steps are independent after all
+            played.linked = False
+            result = replace(result, ci95=self._estimate(tally, False)[1])
+        result = replace(result, **asdict(judgement))
+        if played.linked and result.score_ci95:  # the scale took its samples to be independent
+            gaps = [tally.minus(other.tally) for other in venue.asked_for]
+            widths = [
+                (self._estimate(g, True, True)[1], mean_and_ci95(g.samples())[1]) for g in gaps
+            ]
+            factor = max((wide / narrow for wide, narrow in widths if narrow), default=1)
+            result = replace(result, score_ci95=result.score_ci95 * factor)
+        return result
+
+    def against(self, name: str, reference: str) -> Result:
+        result, ours, theirs = self._results[name], self.played[name], self.played[reference]
+        if name == reference:
+            return result
+        gaps = ours.rollout.tally.minus(theirs.rollout.tally)
+        # Two that made the same move at every step are one policy, unless `exact` says otherwise.
+        exacts = result.exact, self._results[reference].exact
+        twins = math.isclose(ours.rollout.checksum, theirs.rollout.checksum, abs_tol=1e-6)
+        twins &= None in exacts or math.isclose(*exacts)  # type: ignore[arg-type]
+        gap, ci95 = self._estimate(gaps, ours.linked or theirs.linked, twins)
+        call = verdict(gap, ci95, result.mean)
+        return replace(result, difference=gap, difference_ci95=ci95, verdict=call)
 
 
-@dataclass
-class _Trial:
-    schedule: Schedule
-    seed: int
-    steps: int
-    time_limit: int = EPISODE_STEPS
-    _played: dict[str, Array] = field(default_factory=dict)
-
-    def baseline(self, name: str) -> Array:
-        if name not in self._played:
-            task = self.schedule.task
-            actor = Actor(BY_NAME[name](task), task, task, self.seed)
-            self._played[name] = self.schedule.play(actor).tally.samples()
-        return self._played[name]
+def _span(task: Task) -> float:
+    """About the most that a step pays: what a lone user gets from a UAV overhead."""
+    if task.scenario.objective == "success":
+        return 1.0
+    rows = 16 * task.rows
+    spots = task.terrain.scatter(stream(0, 4), rows)
+    positions = task.motion(rows).position.astype(float)
+    overhead = positions if positions.ndim == 2 else positions[:, 0, :2]
+    overhead[:] = spots.T
+    if positions.ndim == 3:
+        positions[:, 0, 2] = task.scenario.min_altitude  # type: ignore[attr-defined]
+    return float(task.radio.worth(Users(spots, np.arange(rows), rows), positions).max()) or 1.0
 
 
-def positions_for(task: Task, actor: Actor, counts: Array) -> Array:
-    """(n, dim) where a policy goes for each row of counts."""
-    found = []
-    for part in np.split(counts.astype(np.float32), range(2**15, len(counts), 2**15)):
-        actor.forget()
-        found.append(task.codec.decode(actor.act(part), len(part))[0])
-    return np.concatenate(found)
-
-
-def _depends_on_counts_alone(task: Task, actor: Actor, seen: Array, flown: Array) -> bool:
-    """Whether the policy, asked again out of order, repeats every move that it made in play."""
-    if not actor.batchable or isinstance(actor.policy, Random | PerfectKnowledge):
-        return False
-    distinct, which = distinct_rows(seen)
-    # Many repeats of one observation catch a random policy even when few steps were played.
-    asked = np.concatenate([distinct, np.tile(seen[:1], (64, 1))])
-    try:
-        again = positions_for(task, actor, asked)
-    except gymnasium.error.ResetNeeded:  # it reads the users from the env
-        return False
-    gaps = np.concatenate([again[which] - flown, again[len(distinct) :] - flown[0]])
-    return bool(np.abs(gaps).max() <= 1e-3 * task.scenario.half_width)
+def _warn_of_training(name: str, model: Any, venue: Venue) -> None:
+    """Where a model shows that it learned on something other than this env."""
+    if trained := getattr(model, "uavgym_keywords", None):
+        warn_if_another_city(trained, venue.task, name)
+    if not hasattr(model, "get_vec_normalize_env") or venue.survey.normalised:
+        return
+    if (normaliser := model.get_vec_normalize_env()) is not None:
+        normalised = normaliser.norm_obs
+    else:  # a loaded model keeps the last observation from either side of its normaliser
+        before, after = (vars(model).get(key) for key in ("_last_original_obs", "_last_obs"))
+        both = isinstance(before, np.ndarray) and isinstance(after, np.ndarray)
+        normalised = both and bool((after[..., 0] % 1).any())  # type: ignore[index]
+    if normalised:
+        warnings.warn(
+            f"{name} was trained under VecNormalize and is scored without it, on observations that "
+            "it has never seen: pass its VecNormalize env, or one from VecNormalize.load",
+            stacklevel=3,
+        )

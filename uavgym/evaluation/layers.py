@@ -1,0 +1,185 @@
+"""What stands between an env as passed and the base envs beneath it."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorRewardWrapper
+from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
+
+from uavgym._errors import InputError
+from uavgym.envs.hook import Hooked
+from uavgym.tasks import Task
+
+# What gym.make, gym.make_vec, make_sb3_env and make_vec_env add. Their subclasses do not count.
+_STANDARD = (TimeLimit, OrderEnforcing, PassiveEnvChecker, SyncVectorEnv, AsyncVectorEnv)
+_STANDARD_SB3 = {
+    "stable_baselines3.common.monitor": ("Monitor",),
+    "stable_baselines3.common.vec_env": ("DummyVecEnv", "SubprocVecEnv", "VecMonitor"),
+    "uavgym.training.vec_env": ("BatchedVecEnv",),
+}
+_STEPPING = ("step", "step_wait", "step_async", "reset")
+
+
+def is_env(value: Any) -> bool:
+    kind = type(value)
+    return callable(getattr(kind, "step", None)) and callable(getattr(kind, "reset", None))
+
+
+def made_by(value: Any, package: str) -> bool:
+    """Whether it inherits from a class of this package, which need not be installed."""
+    return any(kind.__module__.partition(".")[0] == package for kind in type(value).__mro__)
+
+
+@dataclass
+class Survey:
+    """What is known of some layers without stepping them."""
+
+    tasks: list[Task] = field(default_factory=list)  # of each base env
+    lanes: int = 0  # envs in all
+    limits: set[int | None] = field(default_factory=set)  # the declared time limit of each
+    wrappers: list[str] = field(default_factory=list)
+    bare: bool = True  # no layer can alter an observation, an action or an episode
+    normalised: bool = False
+    crewed: bool = False  # the base envs are PettingZoo's
+
+    def merge(self, inner: "Survey", limit: int | None) -> None:
+        self.tasks += inner.tasks
+        self.lanes += inner.lanes
+        self.limits |= {_shortest(limit, own) for own in inner.limits}
+        self.wrappers += inner.wrappers
+        self.bare &= inner.bare
+        self.normalised |= inner.normalised
+        self.crewed |= inner.crewed
+
+
+class Stack:
+    """The layers of an env that live in this process, outermost first."""
+
+    def __init__(self, env: Any) -> None:
+        self.wrappers: list[Any] = []
+        self.bases: list[Hooked] = []
+        self.hosts: list[Any] = []  # vector envs whose envs live in workers
+        self._limits: dict[int, int | None] = {}  # by each layer's id: the shortest outside it
+        self._descend(env, None)
+        if not self.bases and not self.hosts:
+            raise InputError(f"expected a uavgym env, got {type(env).__name__}")
+
+    def _descend(self, layer: Any, limit: int | None) -> None:
+        if id(layer) in self._limits or not is_env(layer):
+            return
+        self._limits[id(layer)] = limit
+        if isinstance(layer, Hooked):
+            self.bases.append(layer)
+            return
+        self.wrappers.append(layer)
+        for inner in (within := _inside(layer)):
+            self._descend(inner, _shortest(limit, _declared_limit(layer)))
+        if within:
+            return
+        if hasattr(type(layer), "env_method") or hasattr(type(layer), "call"):
+            self.hosts.append(layer)
+        elif any("pipe" in name or "channel" in name or "worker" in name for name in vars(layer)):
+            raise InputError(
+                f"cannot reach the envs in {type(layer).__name__}'s processes: build it in one "
+                "process (num_cpus=0 in SuperSuit, SerialEnv in TorchRL), or pass one of its envs"
+            )
+
+    def survey(self) -> Survey:
+        """Of all the layers, those in workers included."""
+        whole = Survey(wrappers=[type(w).__name__ for w in self.wrappers if not _standard(w)])
+        whole.bare = all(_standard(w) or _only_rewards(w) for w in self.wrappers)
+        whole.normalised = any(hasattr(type(w), "normalize_obs") for w in self.wrappers)
+        whole.normalised |= any(running_statistics(w) for w in self.wrappers)
+        for base in self.bases:
+            crewed = made_by(base, "pettingzoo")
+            own = Survey([base.task], base.lanes, {base.time_limit}, crewed=crewed)
+            whole.merge(own, self._limits[id(base)])
+        for host in self.hosts:
+            for remote in in_workers(host, _survey):
+                whole.merge(remote, self._limits[id(host)])
+        return whole
+
+
+def wrappers_of(env: Any) -> list[str]:
+    """The class names of an env's wrappers, in workers too, other than those that making it adds.
+
+    Each is named once, outermost first. A time limit is not among them.
+    """
+    return [] if isinstance(env, Task) else list(dict.fromkeys(_survey(env).wrappers))
+
+
+def in_workers(host: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+    """`function(env, *arguments)` in each worker of a vector env, on the env that it steps."""
+    call = host.env_method if hasattr(type(host), "env_method") else host.call
+    if not getattr(host, "has_attr", lambda name: True)("call_with_wrappers"):
+        raise InputError(f"expected a uavgym env, got {type(host).__name__} of other envs")
+    answers = list(call("call_with_wrappers", _guarded, function, arguments))
+    for answer in answers:
+        if isinstance(answer, Exception):
+            raise answer
+    return answers
+
+
+def _guarded(env: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    try:
+        return function(env, *arguments)
+    except Exception as error:  # which would end the worker
+        return error
+
+
+def _survey(env: Any) -> Survey:
+    return Stack(env).survey()
+
+
+def running_statistics(layer: Any) -> list[Any]:
+    """The layer's objects that keep a `mean` and a `var`, and `update` them."""
+    own = list(vars(layer).values())
+    held = [*own, *(v for value in own if type(value) is dict for v in value.values())]
+    return [
+        value
+        for value in held
+        if hasattr(type(value), "update")
+        and {"mean", "var"} <= getattr(value, "__dict__", {}).keys()
+    ]
+
+
+def _inside(layer: Any) -> list[Any]:
+    """The envs that a layer steps. Without a usual name for them, all those that it holds."""
+    own = vars(layer) | vars(layer).get("_modules", {})
+    usual = [own[name] for name in ("env", "venv", "envs") if name in own]
+    for values in (usual, own.values()):
+        groups = (v if isinstance(v, list | tuple) else [v] for v in values)
+        if found := [env for group in groups for env in group if is_env(env)]:
+            return found
+    return []
+
+
+def _declared_limit(layer: Any) -> int | None:
+    return vars(layer).get("_max_episode_steps")
+
+
+def _shortest(*limits: int | None) -> int | None:
+    return min((limit for limit in limits if limit is not None), default=None)
+
+
+def _standard(layer: Any) -> bool:
+    loaded = (
+        getattr(sys.modules.get(module), name, None)
+        for module, names in _STANDARD_SB3.items()
+        for name in names
+    )
+    return type(layer) in (*_STANDARD, *loaded) and not _patched(layer)
+
+
+def _only_rewards(layer: Any) -> bool:
+    """Whether it steps and resets with the very code of Gymnasium's reward wrappers."""
+    kind = VectorRewardWrapper if isinstance(layer, VectorEnv) else gymnasium.RewardWrapper
+    inherited = all(getattr(type(layer), name) is getattr(kind, name) for name in ("step", "reset"))
+    return inherited and not _patched(layer)
+
+
+def _patched(layer: Any) -> bool:
+    return not vars(layer).keys().isdisjoint(_STEPPING)
