@@ -1,7 +1,6 @@
 """The filter, the expected rewards and the bound, against the simulator and against brute force."""
 
 import itertools
-from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -179,6 +178,6 @@ def test_the_envs_score_bound_is_above_the_score_of_the_enumerated_optimum():
     optimum, planner = by_enumeration(plan, centre, 2, 6)
     assert task.rules.best_fixed().position.tolist() == [[0, 0, 100]]
     fixed = plan.problem.mean_rewards[:, centre].mean() - 1e-4 * task.airspace.joules[0]
-    bound, _ = task.scale.bound([], SimpleNamespace(time_limit=2))
+    bound, _ = task.scale.ceiling(2)
     best_score = (optimum - fixed) / (planner - fixed)
     assert 1 <= best_score <= bound < best_score + 0.05

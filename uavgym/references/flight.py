@@ -1,22 +1,47 @@
 """The baselines of UAVFlight3D-v0. All but the planner choose targets, and fly toward them."""
 
+import json
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uavgym._errors import InputError
-from uavgym.references.planner import HotspotModel, LonePlanner
-from uavgym.references.routes import Routes, Worth
-from uavgym.references.rules import Rule, Rules, first_best
+from uavgym._cache import cached_arrays
+from uavgym._errors import InputError, number
+from uavgym.references.aims import (
+    Aim,
+    BestNow,
+    ForCounts,
+    Guide,
+    Heading,
+    Heuristic,
+    best_reachable,
+    hold,
+)
+from uavgym.references.placement import (
+    REFERENCE_VERSION,
+    Ground,
+    Placer,
+    Scattered,
+    even_ground,
+    trace_ground,
+)
+from uavgym.references.planner import PLANNER_VERSION, HotspotModel, LonePlanner, past_limit
+from uavgym.references.practice import Practice
+from uavgym.references.routes import Routes
+from uavgym.references.rules import Rule, Rules
+from uavgym.references.team_planner import TeamPlanner
 from uavgym.scenario.geometry import Array
+from uavgym.world.users import batch_cells
+from uavgym.world.versions import PHYSICS_VERSIONS
 
 if TYPE_CHECKING:
     from uavgym.tasks.flight_3d import Flight3D
 
-# From (rows, squares) counts and (rows, uavs) hover points: targets, and how to pick among paths.
-Aim = Callable[[Array, Array], tuple[Array, Worth]]
+_EFFORT = 0.4  # of the search in each slot, whose targets will have changed before they are reached
+_SAMPLED_USERS = 2**14  # for the long-run law of a source of the user's own
 
 
 class FlightRules(Rules):
@@ -24,65 +49,145 @@ class FlightRules(Rules):
         super().__init__(task.codec)
         self.task, self.routes = task, Routes(task.airspace)
         self.model = None if task.gathering is None else HotspotModel(task)
+        self._known: dict[str, Array] = {}
 
     def center(self) -> Rule:
-        return self._toward(self.task.hover.central(self.task.uavs))
+        return self._holding(self.task.hover.central(self.task.uavs))
 
-    def best_fixed(self) -> "Heading":
-        home = self.task.hover.central(1)
-        return self._toward(self._best_reachable(self._long_run[None], home[None])[0])
+    def best_fixed(self) -> Heading:
+        hover = self.task.hover
+        if self.model is not None and self._exact:
+            values = self.model.problem.mean_rewards.mean(axis=0, keepdims=True)
+            return self._holding(best_reachable(self.routes, values, hover.central(1)[None])[0])
+        thorough = Placer(self.task.radio, self._ground, hover)
+        team = self._stored("fixed", (self._placer if thorough.is_global else thorough).best_fixed)
+        return self._holding(self.routes.apart(hover.nearest(team[None]))[0])
+
+    def majority_vote(self, beta: float | None = None) -> Rule:
+        return self._tuned(True, None if beta is None else number("beta", beta, 0, 1))
+
+    def k_means(self) -> Rule:
+        return self._tuned(False, 1.0)
 
     def count_optimal(self) -> Rule:
-        return Heading(self.task, self.routes, self._best_for_counts)
+        return Heading(self.task, self.routes, self._best_for_counts(self.task, self.routes))
+
+    def map_blind(self) -> Rule:
+        if self.task.city is None:
+            raise InputError("MapBlind ignores a city's map: make the env with buildings=...")
+        aim = self.task.without_buildings().rules._best_for_counts(self.task, self.routes)
+        return Heading(self.task, self.routes, aim)
+
+    def fitted(self) -> Rule:
+        if self.task.trace is None:
+            raise InputError("Fitted is fitted to a trace: make the env with users=load_trace(...)")
+        self._placer.require_affordable()
+        aim = ForCounts(self._placer.best, self.task.hover, self._guide)
+        return Heading(self.task, self.routes, aim)
 
     def planner(self) -> Any:
-        if self.model is None or self.task.uavs > 1:
-            raise InputError("Planner filters the hotspot of crowd='markov', for one UAV")
+        if why := self.why_no_planner():
+            raise InputError(why)
+        assert self.model is not None
+        if self.task.uavs > 1:
+            return TeamPlanner(self.model, self.routes)
         return LonePlanner(self.model.plan, self.routes)
 
-    @cached_property
-    def _long_run(self) -> Array:
-        assert self.model is not None
-        return self.model.problem.mean_rewards.mean(axis=0)
+    def why_no_planner(self) -> str | None:
+        if self.model is None:
+            return "the planner filters the hotspot of crowd='markov', and knows no other users"
+        return past_limit(self.task) if self.task.uavs == 1 else None
 
-    def _toward(self, targets: Array) -> "Heading":
-        rule = Heading(self.task, self.routes, partial(self._fixed, targets))
+    def why_no_score(self) -> str | None:
+        if self.task.uavs > 1:
+            return "nothing is known of a team's optimum in flight"
+        return self.why_no_planner()
+
+    def why_no_search(self) -> str | None:
+        """Why the best placement for each slot's counts is refused, if it is."""
+        return None if self._exact else self._placer.too_costly()
+
+    # What is known of the users
+
+    @property
+    def _exact(self) -> bool:
+        """Whether the planner's table gives the expected reward at every hover point."""
+        return not self.why_no_score() and self.task.scenario.objective != "fairness"
+
+    @cached_property
+    def _ground(self) -> Ground:
+        """Where users stand in the long run."""
+        task, terrain, grid = self.task, self.task.terrain, self.task.areas
+        if task.trace is not None:
+            return trace_ground(terrain, grid, task.trace)
+        if task.source is not None:
+            cells = batch_cells(task.scenario, _SAMPLED_USERS)
+            users = task.draw(np.random.default_rng(0), cells)
+            if len(users.owner):
+                return Scattered(grid, users.coordinates, 1 / users.sizes[users.owner])
+        if self.model is None:
+            return even_ground(terrain, grid)
+        spots = self.model.spots
+        return Scattered(grid, spots, self.model.gathering.weights(spots).mean(axis=0))
+
+    @cached_property
+    def _placer(self) -> Placer:
+        return Placer(self.task.radio, self._ground, self.task.hover, _EFFORT)
+
+    @cached_property
+    def _guide(self) -> Guide:
+        return Guide(self.task, self._ground)
+
+    def _best_for_counts(self, flown: "Flight3D", routes: Routes) -> Aim:
+        """What is best by this task's lights, for UAVs that fly in the task `flown`."""
+        task = self.task
+        if self.model is not None and self._exact:
+            return BestNow(self.model, routes)
+        if task.source is None:
+            placer, guide = self._placer, self._guide
+        else:  # as elsewhere, it is `fitted` that learns from the user's data
+            even = even_ground(task.terrain, task.areas)
+            placer, guide = Placer(task.radio, even, task.hover, _EFFORT), Guide(task, even)
+        placer.require_affordable()
+        return ForCounts(placer.best, flown.hover, guide)
+
+    # Making rules
+
+    def _holding(self, targets: Array) -> Heading:
+        rule = Heading(self.task, self.routes, partial(hold, targets, self._guide))
         rule.position = self.task.hover.points[targets]
         return rule
 
-    def _fixed(self, targets: Array, counts: Array, points: Array) -> tuple[Array, Worth]:
-        return np.broadcast_to(targets, points.shape), self._long_run.take
+    @cached_property
+    def _practice(self) -> Practice:
+        return Practice(self.task, self.routes, self._guide)
 
-    def _best_for_counts(self, counts: Array, points: Array) -> tuple[Array, Worth]:
-        assert self.model is not None
-        values = self.model.rewards.everywhere(self.model.places_now(counts), counts)
-        targets = np.where(
-            counts.any(axis=1)[:, None], self._best_reachable(values, points), points
+    def _tuned(self, votes: bool, beta: float | None) -> Rule:
+        task, levels = self.task, self.task.hover.levels
+        start = 0.9 if beta is None else beta, float(levels[len(levels) // 2])
+        untuned = Heuristic(task.areas, task.uavs, votes, *start)
+
+        def tune() -> Array:
+            best = self._practice.tuned(untuned, beta is None)
+            return np.array([best.beta, best.altitude, best.parked or 0, best.split_ties])
+
+        found, altitude, parked, split = self._stored(f"tuned {votes} {beta}", tune).tolist()
+        place = replace(
+            untuned, beta=found, altitude=altitude, parked=parked or None, split_ties=bool(split)
         )
-        return targets, partial(np.take_along_axis, values, axis=1)
+        rule = Heading(task, self.routes, ForCounts(place, task.hover, self._guide))
+        rule.beta = found
+        return rule
 
-    def _best_reachable(self, values: Array, points: Array) -> Array:
-        regions = self.routes.regions
-        return first_best(np.where(regions == regions[points], values, -np.inf))[:, None]
-
-
-class Heading:
-    """One step along the shortest free paths to the targets that `aim` gives."""
-
-    position: Array  # (uavs, 3) metres, where the targets are fixed
-    beta: float  # of a majority vote
-
-    def __init__(self, task: "Flight3D", routes: Routes, aim: Aim) -> None:
-        self._codec, self._squares, self._routes, self._aim = (
-            task.codec,
-            task.areas.size,
-            routes,
-            aim,
-        )
-
-    def __call__(self, observations: Array) -> Array:
-        counts, readouts = np.hsplit(observations.astype(float), [self._squares])
-        return self._codec.encode(self.moves(counts, self._routes.points_in(readouts)))
-
-    def moves(self, counts: Array, points: Array) -> Array:
-        return self._routes.moves(points, *self._aim(counts, points))
+    def _stored(self, name: str, compute: Callable[[], Array]) -> Array:
+        """Cached. An object of the user's has no description, so its task stays off the disk."""
+        task = self.task
+        if name not in self._known:
+            settings = task.description()
+            if any(isinstance(value, dict) and "object" in value for value in settings.values()):
+                self._known[name] = compute()
+            else:
+                versions = PLANNER_VERSION, REFERENCE_VERSION, PHYSICS_VERSIONS[task.env_id]
+                key = json.dumps([name, versions, settings], sort_keys=True)
+                self._known[name] = cached_arrays("flight", key, lambda: {"it": compute()})["it"]
+        return self._known[name]

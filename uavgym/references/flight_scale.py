@@ -30,20 +30,24 @@ class FlightScale(Scale):
         self.rules, self.task, self.model = rules, rules.task, rules.model
 
     def judge(self, play: Play, trial: Trial) -> Judgement:
-        fixed = trial.baseline("best-fixed")
-        gains, own = trial.baseline("planner") - fixed, play.samples - fixed
-        gain = float(gains.mean())
-        if not gain > max(_margin(gains, 0.975), 1e-9 * abs(fixed.mean())):
+        if (gains := _gains(trial)) is None:
             return Judgement()
+        own, gain = play.samples - trial.baseline("best-fixed"), float(gains.mean())
         score = float(own.mean()) / gain
         return Judgement(None, score, _margin(own - score * gains, 0.975) / gain)
 
     def bound(self, plays: list[Play], trial: Trial) -> tuple[float | None, str]:
-        slots = trial.time_limit
-        if why := self._obstacle(plays, slots):
+        bound, note = self.ceiling(trial.time_limit, all(play.blind for play in plays))
+        if _gains(trial) is None:
+            note += " No score: in these episodes the planner cannot be told from best-fixed."
+        return bound, note
+
+    def ceiling(self, slots: int, blind: bool = True) -> tuple[float | None, str]:
+        """`bound`, for episodes of so many slots."""
+        if why := self._obstacle(slots, blind):
             return None, f"No bound: {why}."
         found = self.episodes(slots)
-        gaps, gains = found["bound"] - found["planner"], found["planner"] - self._fixed(slots)
+        gaps, gains = found["bound"] - found["planner"], found["planner"] - self.fixed_reward(slots)
         # Each is a difference of two policies' rewards, and the table may err for both.
         error = 2 * self.model.table.error * float(self.model.rewards.weight(np.array(1)))
         gap = gaps.mean() + _margin(gaps, _CONFIDENCE) + error
@@ -70,7 +74,7 @@ class FlightScale(Scale):
         samples = min(_SAMPLES, _WORK / self.task.hover.size)
         return episodes, int(np.clip(samples // (episodes * slots), *_DRAWS))
 
-    def _obstacle(self, plays: list[Play], slots: int) -> str | None:
+    def _obstacle(self, slots: int, blind: bool) -> str | None:
         task, airspace = self.task, self.task.airspace
         if task.scenario.objective == "fairness":
             return "fairness is not a sum over users"
@@ -78,13 +82,13 @@ class FlightScale(Scale):
             return f"the battery may run out within {slots:,} slots"
         if self.model.short_of_charge:
             return "the battery is so small that the planner saves it at the reward's expense"
-        if not all(play.blind for play in plays):
+        if not blind:
             return "a policy here may have seen more than the env's own observations"
         if math.prod(self._effort(slots)) * slots * task.hover.size > _MOST_WORK:
             return f"{slots:,} slots over {task.hover.size:,} hover points would take too long"
         return None
 
-    def _fixed(self, slots: int) -> float:
+    def fixed_reward(self, slots: int) -> float:
         """best-fixed's expected reward a slot. Its path is set, and the hotspot stays uniform."""
         problem, rule = self.model.problem, self.rules.best_fixed()
         rewards, total = problem.mean_rewards.mean(axis=0), 0.0
@@ -95,6 +99,13 @@ class FlightScale(Scale):
             total += (rewards[there] - problem.costs[here, move]).item()
             here = there
         return total / slots
+
+
+def _gains(trial: Trial) -> Array | None:
+    """Of the planner over best-fixed; None if their mean cannot be told from 0."""
+    fixed = trial.baseline("best-fixed")
+    gains = trial.baseline("planner") - fixed
+    return gains if gains.mean() > max(_margin(gains, 0.975), 1e-9 * abs(fixed.mean())) else None
 
 
 def _margin(samples: Array, confidence: float) -> float:

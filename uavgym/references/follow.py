@@ -20,7 +20,7 @@ class Following:
     """On each axis, p is the users' mean sign. Lengths are in half-widths. With no users it stays.
 
     Where p is ±1 the crowd is somewhere on that side, so the UAV drifts out along it. Otherwise
-    the crowd straddles the axis, and p says by how much. The numbers are tuned for the default crowd.
+    the crowd straddles the axis, and p says by how much. It is tuned for the default crowd.
     """
 
     codec: Aiming

@@ -15,7 +15,9 @@ from uavgym.theory.hotspot_values import HotspotValues, hotspot_values, square_c
 from uavgym.theory.lookahead import Plan, Problem, informed_values
 from uavgym.world.hotspot import transitions
 from uavgym.world.motion import EPISODE_STEPS
-from uavgym.world.moves import MOVES
+from uavgym.world.moves import MOVES, LatticeFlight
+from uavgym.world.sensors import Grid
+from uavgym.world.terrain import Streets
 
 if TYPE_CHECKING:
     from uavgym.tasks.flight_3d import Flight3D
@@ -23,6 +25,9 @@ if TYPE_CHECKING:
 PLANNER_VERSION = 1  # raise it when the plan or the bound changes, as both are cached
 MAX_POINTS = 12_000
 MAX_POINTS_BY_SQUARES = 800_000
+_RASTER, _COARSE_RASTER = 96, 32  # cells a side, at most; the second is for a huge lattice
+_THRIFT = (0, 0.03, 0.06, 0.12, 0.25, 0.5, 1)  # shares of a joule's full price, to choose among
+_STREAM, _EPISODES = 0x7A1F, 48  # that they are tried on
 _LOOKAHEAD = 30  # slots, beyond those that it takes to cross the lattice
 
 
@@ -43,7 +48,7 @@ def past_limit(task: "Flight3D") -> str | None:
 
 
 class HotspotModel:
-    """A task on the Markov crowd as one UAV meets it. Each part is worked out on need."""
+    """The Markov crowd, and what it pays one UAV. Each part is worked out on need."""
 
     def __init__(self, task: "Flight3D") -> None:
         assert task.gathering is not None
@@ -54,6 +59,15 @@ class HotspotModel:
     def crowd(self) -> HiddenCrowd:
         chances = square_chances(self.gathering, self.task.areas)
         return HiddenCrowd(transitions(), chances, self.task.scenario.mean_users)
+
+    @cached_property
+    def spots(self) -> Array:
+        """(2, n) where users may stand: a city's spots, or a raster that stands for open ground."""
+        terrain, grid = self.task.terrain, self.task.areas
+        if isinstance(terrain, Streets):
+            return terrain.spots
+        side = _COARSE_RASTER if past_limit(self.task) else _RASTER
+        return Grid(side // grid.side * grid.side, grid.half_width).centres.T * grid.half_width
 
     @cached_property
     def table(self) -> HotspotValues:
@@ -70,14 +84,13 @@ class HotspotModel:
 
     @cached_property
     def problem(self) -> Problem:
-        rewards, airspace, price = self.rewards, self.task.airspace, self.task.energy_weight
-        if self.short_of_charge:
-            # The battery ends the episode, so a joule is worth the reward that it would have won.
-            best = rewards.by_place(self.crowd).max(axis=1).mean()
-            price = max(price, best / airspace.joules[0])
+        return self._priced(self.task.energy_weight)
+
+    def _priced(self, joule: float) -> Problem:
+        rewards, airspace = self.rewards, self.task.airspace
         moved = airspace.leads_to != np.arange(self.task.hover.size)[:, None]
         joules = airspace.joules[np.arange(len(MOVES)) * moved]
-        return Problem(self.crowd, rewards, airspace.leads_to, price * joules)
+        return Problem(self.crowd, rewards, airspace.leads_to, joule * joules)
 
     @cached_property
     def key(self) -> str:
@@ -91,11 +104,39 @@ class HotspotModel:
 
     @cached_property
     def plan(self) -> Plan:
-        problem, sweeps = self.problem, min(sum(self.task.hover.shape) + _LOOKAHEAD, EPISODE_STEPS)
+        if self.short_of_charge:
+            return self._thrifty_plan()
         stored = cached_arrays(
-            "plan", self.key, lambda: {"later": informed_values(problem, sweeps)}
+            "plan", self.key, lambda: {"later": self._solve(self.problem).weights}
         )
-        return Plan(problem, stored["later"])
+        return Plan(self.problem, stored["later"])
+
+    def _solve(self, problem: Problem) -> Plan:
+        sweeps = min(sum(self.task.hover.shape) + _LOOKAHEAD, EPISODE_STEPS)
+        return Plan(problem, informed_values(problem, sweeps))
+
+    def _thrifty_plan(self) -> Plan:
+        """Where the battery ends episodes, a joule is worth up to the reward that it would earn.
+
+        This is the plan for whichever of a few such prices earns the most.
+        """
+        dearest = self.problem.mean_rewards.max(axis=1).mean() / self.task.airspace.joules.min()
+        prices = self.task.energy_weight + dearest * np.array(_THRIFT)
+        return max((self._solve(self._priced(price)) for price in prices), key=self._earned)
+
+    def _earned(self, plan: Plan) -> float:
+        """Over the same episodes for every plan."""
+        task, crowd, rng = self.task, self.crowd, np.random.default_rng(_STREAM)
+        flight = LatticeFlight(task.airspace, 1, task.energy_weight, _EPISODES)
+        priors, total = crowd.start(_EPISODES), 0.0
+        for _ in range(EPISODE_STEPS):
+            flying, counts = ~flight.landed(), crowd.draw(rng, priors)
+            beliefs = crowd.update(priors, counts)
+            joules = flight.move(plan.moves(beliefs, counts, flight.points[:, 0])[:, None])
+            rewards = self.rewards.at(crowd.places(beliefs), counts, flight.points)[:, 0]
+            total += float((rewards - task.energy_weight * joules) @ flying)
+            priors = crowd.predict(beliefs)
+        return total
 
     def places_now(self, counts: Array) -> Array:
         """(rows, places) where the hotspot is, to one who has seen only these counts."""

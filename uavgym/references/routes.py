@@ -10,7 +10,7 @@ from uavgym._errors import InputError
 from uavgym.scenario.geometry import Array
 from uavgym.world.moves import MOVES, Airspace
 
-Worth = Callable[[Array], Array]  # of each row's own (rows, n) hover points
+Worth = Callable[[Array, Array], Array]  # from (n,) rows of a batch and (n, uavs) points for them
 _REMEMBERED = 2**25  # distances
 
 
@@ -58,7 +58,7 @@ class Routes:
         return found.reshape(points.shape)
 
     def moves(self, points: Array, targets: Array, worth: Worth) -> Array:
-        """(rows, uavs) moves toward the targets, in any order. `worth` picks among shortest paths."""
+        """(rows, uavs) moves toward targets given in any order. `worth` picks among paths."""
         if points.shape[1] > 1:
             targets = self._shared_out(points, self.apart(targets))
         moves, places = np.zeros_like(points), points.copy()
@@ -66,7 +66,13 @@ class Routes:
             there = self.airspace.leads_to[points[:, uav]]
             left = self.distances(there, targets[:, uav, None])
             usable = (left < left[:, :1]) & (there[:, :, None] != places[:, None]).all(axis=2)
-            moves[:, uav] = np.where(usable, worth(there), -np.inf).argmax(axis=1)  # or hover
+            values = np.where(usable, 0.0, -np.inf)
+            rows, choices = np.nonzero(usable & (usable.sum(axis=1, keepdims=True) > 1))
+            if len(rows):
+                teams = places[rows]
+                teams[:, uav] = there[rows, choices]
+                values[rows, choices] = worth(rows, teams)
+            moves[:, uav] = values.argmax(axis=1)  # which hovers if no move is usable
             places[:, uav] = there[np.arange(len(there)), moves[:, uav]]
         return moves
 

@@ -9,7 +9,7 @@ import numpy as np
 from uavgym._errors import InputError
 from uavgym.actions.placement import Steps
 from uavgym.scenario.geometry import Array
-from uavgym.scenario.keywords import read
+from uavgym.scenario.keywords import names_in, read
 from uavgym.tasks.sources import MOBILITY_KEYWORDS, from_trace, mobility_of, start_positions
 from uavgym.tasks.space import SpaceTask
 from uavgym.world.crowd import Crowd
@@ -78,13 +78,29 @@ class Flight3D(SpaceTask):
             self.airspace.require_free(team)
         return start
 
+    def without_buildings(self) -> "Flight3D":
+        """The same settings on open ground."""
+        keywords = self.keywords()
+        kept = keywords.keys() - set(names_in("Cities (3D)"))
+        return Flight3D(self.env_id, self.scenario.dim, {name: keywords[name] for name in kept})
+
     @property
     def baselines(self) -> tuple[str, ...]:
-        return "center", "random", "best-fixed", "count-optimal", "planner"
+        searched = not self.rules.why_no_search()
+        offered = {
+            "map-blind": searched and self.city is not None,
+            "count-optimal": searched,
+            "fitted": searched and self.trace is not None,
+            "planner": not self.rules.why_no_planner(),
+        }
+        simple = "center", "random", "best-fixed", "majority-vote", "k-means"
+        return *simple, *(name for name, here in offered.items() if here)
 
     @property
     def rivals(self) -> tuple[str, ...]:
-        return "best-fixed", "count-optimal", "planner"
+        best = self.baselines[-1]
+        too_slow = self.uavs > 1 and best != "planner"  # a team's search, in every slot
+        return "best-fixed", "majority-vote", "k-means" if too_slow else best
 
     @cached_property
     def rules(self) -> "FlightRules":
@@ -96,14 +112,21 @@ class Flight3D(SpaceTask):
     def scale(self) -> "Scale | None":
         from uavgym.references.flight_scale import FlightScale
 
-        return FlightScale(self.rules) if self.uavs == 1 and not self._why_no_planner() else None
+        return None if self.rules.why_no_score() else FlightScale(self.rules)
 
-    def _why_no_planner(self) -> str | None:
-        from uavgym.references.planner import past_limit
+    @property
+    def _steps_at_low_load(self) -> int:
+        return (
+            100_000 if self.scale is not None else 20_000 if self.uavs == 1 else 12_000 // self.uavs
+        )
 
-        if self.gathering is None:
-            return "the planner knows only the Markov crowd"
-        return past_limit(self)
+    def notes(self) -> list[str]:
+        notes = ["Empty slots pay 0. count-optimal has no memory: it heads for each slot's best."]
+        if why := self.rules.why_no_search():
+            notes.append(f"count-optimal is left out: {why}.")
+        if why := self.rules.why_no_score():
+            notes.append(f"No score: {why}.")
+        return notes + super().notes()
 
     @property
     def recipe(self) -> str:
