@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from uavgym._claims import new_folder
-from uavgym._errors import InputError, integer, valid_seed
+from uavgym._errors import InputError, integer, one_of, valid_seed
 from uavgym._files import write_json
 from uavgym._progress import progress_bar
 from uavgym._signals import deferred_stop, stoppable
@@ -26,12 +26,13 @@ def run_benchmark(
     steps: int | None = None,
     eval_steps: int | None = None,
     seed: int = 0,
+    reference: str | None = None,
     progress: bool = False,
 ) -> Comparison:
     """Score the saved `agent`, or else train one. `out` gets results, tables, figure and agent.
 
     Unless its `reward` is given, a fleet trains twice: "ppo" on the fleet's mean, and "ppo-own" on
-    each UAV's.
+    each UAV's. Differences are from the policy named `reference`.
     """
     if agent is not None and not ppo:
         raise InputError("--agent and --no-ppo contradict each other: give one")
@@ -42,9 +43,12 @@ def run_benchmark(
     eval_steps = task.scoring_steps if eval_steps is None else eval_steps
     # Refuses what cannot be scored before any time goes into training.
     Schedule(task, integer("eval_steps", eval_steps, 1, MAX_STEPS), valid_seed(seed))
+    if reference is not None:
+        one_of("--reference", reference, [*task.baselines, *_agent_names(task, agent, ppo)])
 
     with stoppable(), new_folder(out):
-        policies, curves = lineup(task), {}
+        with progress_bar("Tuning the baselines", None, progress):
+            policies, curves = lineup(task), {}
         if ppo:
             from uavgym.training import load_agent, train
             from uavgym.training.saving import read_curve, read_record, warn_if_unfinished
@@ -61,12 +65,20 @@ def run_benchmark(
                 curves[name] = read_curve(folder)
 
         with progress_bar("Scoring", None, progress):
-            comparison = compare(policies, task, eval_steps, seed)
+            comparison = compare(policies, task, eval_steps, seed, reference=reference)
         with deferred_stop():
             write_json(out / RESULTS_FILE, comparison.to_dict())
             table_of(comparison).save(out / "results")
         _draw(out, task, comparison, policies, curves)
     return comparison
+
+
+def _agent_names(task: Task, agent: Path | None, ppo: bool) -> list[str]:
+    if agent is None:
+        return [f"ppo{suffix}" for suffix in task.variants() if ppo]
+    from uavgym.training.saving import read_record
+
+    return [read_record(agent)["algorithm"]]
 
 
 def _draw(

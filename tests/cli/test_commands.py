@@ -17,18 +17,12 @@ QUICK = ["--steps", 2000, "--eval-steps", 400]
 BASELINES = ["center", "random", "majority-vote", "count-optimal"]
 
 
-def document(outcome):
-    status, printed, errors = outcome
-    assert status == 0, errors
-    return json.loads(printed)
-
-
 def names(results):
     return [row["policy"] for row in results["results"]]
 
 
-def test_benchmark_trains_scores_saves_and_scores_the_saved_agent_alike(run):
-    first = document(run("benchmark", *QUICK, "--mean-users", 3, "--json"))
+def test_benchmark_trains_scores_saves_and_scores_the_saved_agent_alike(run, document):
+    first = document("benchmark", *QUICK, "--mean-users", 3)
     assert first["format"] == 1 and first["scenario"]["mean_users"] == 3
     assert names(first) == [*BASELINES, "perfect-knowledge", "ppo"]
     saved = Path("runs/benchmark")
@@ -54,38 +48,32 @@ def test_benchmark_trains_scores_saves_and_scores_the_saved_agent_alike(run):
         assert status == 2 and named in errors
 
 
-def test_benchmark_trains_a_fleet_on_both_rewards(run):
-    results = document(run("benchmark", *QUICK, "--dim", 1, "--cells", 3, "--json", "--out", "o"))
+def test_benchmark_trains_a_fleet_on_both_rewards(run, document):
+    results = document("benchmark", *QUICK, "--dim", 1, "--cells", 3, "--out", "o")
     assert names(results) == ["center", "majority-vote-single", "majority-vote", "ppo-own", "ppo"]
     assert all(row["middle_mean"] < row["mean"] for row in results["results"])
     records = [json.loads(Path("o", f, "agent.json").read_text()) for f in ("agent-own", "agent")]
     assert [record["keywords"]["reward"] for record in records] == ["own", "fleet"]
 
 
-def test_benchmark_flies_at_unlimited_speed(run):
+def test_benchmark_flies_at_unlimited_speed(run, document):
     flags = ["--env", FLIGHT_2D, "--max-speed", "inf"]
-    results = document(run("benchmark", *QUICK, *flags, "--json", "--out", "o"))
+    results = document("benchmark", *QUICK, *flags, "--out", "o")
     assert names(results) == [*BASELINES, "ppo"] and results["results"][-1]["score"] is None
-    assert (
-        document(run("benchmark", "--agent", "o/agent", "--eval-steps", 400, "--json")) == results
-    )
+    assert document("benchmark", "--agent", "o/agent", "--eval-steps", 400) == results
 
 
-def test_a_trace_is_inspected_trained_on_resumed_and_benchmarked(run, lopsided):
+def test_a_trace_is_inspected_trained_on_resumed_and_benchmarked(run, document, lopsided):
     name = "$_^{ [red].csv"  # markup to Matplotlib and to Rich
     lopsided.to_csv(name, index=False)
-    report = document(run("inspect", name, "--center", "0,0", "--json"))
+    report = document("inspect", name, "--center", "0,0")
     assert (report["rows_in_cell"], report["slots"]) == (len(lopsided), lopsided.time.nunique())
     assert Image.open(report["map"]).width > 500 and name in run("inspect", name)[1]
-    document(
-        run("train", "--trace", name, "--center", "0,0", "--steps", 256, "--out", "a", "--json")
-    )
+    document("train", "--trace", name, "--center", "0,0", "--steps", 256, "--out", "a")
     assert "--trace" in run("train", "--out", "a", "--resume")[2]
-    resumed = document(
-        run("train", "--trace", name, "--out", "a", "--resume", "--steps", 512, "--json")
-    )
+    resumed = document("train", "--trace", name, "--out", "a", "--resume", "--steps", 512)
     assert resumed["steps"] == 512
-    results = document(run("benchmark", "--trace", name, "--agent", "a", "--json"))
+    results = document("benchmark", "--trace", name, "--agent", "a")
     assert names(results) == [*BASELINES, "best-fixed", "fitted", "perfect-knowledge", "ppo"]
 
 
@@ -107,7 +95,7 @@ finally:
 
 
 @pytest.mark.parametrize("flags", [["--env", FLIGHT_2D], ["--dim", 1], ["--cells", 2]])
-def test_watch_draws_a_frame_a_step_on_the_same_users(run, flags):
+def test_watch_draws_a_frame_a_step_on_the_same_users(run, document, flags):
     same = [
         "--policies",
         "center,majority-vote",
@@ -116,7 +104,7 @@ def test_watch_draws_a_frame_a_step_on_the_same_users(run, flags):
         "--coverage-radius",
         300,
     ]
-    report = document(run("watch", *flags, *same, "--frames", 4, "--json"))
+    report = document("watch", *flags, *same, "--frames", 4)
     assert list(report["mean_rewards"]) == ["center", "majority-vote"]
     with Image.open(report["out"]) as gif:
         assert gif.n_frames == 4

@@ -22,6 +22,7 @@ from uavgym.cli.flags import (
 )
 from uavgym.cli.output import note, print_json, print_notes, print_rows
 from uavgym.cli.tasks import task_from
+from uavgym.tasks.stored import warn_if_another_city
 
 
 @with_flags(ENVS, FILES)
@@ -32,6 +33,9 @@ def benchmark(
     no_ppo: Annotated[bool, option("Score the baselines only", "train PPO", "--no-ppo")] = False,
     steps: Steps = None,
     eval_steps: EvalSteps = None,
+    reference: Annotated[
+        str | None, option("The policy that differences are taken from", "majority-vote")
+    ] = None,
     seed: Seed = None,
     json: Json = False,
 ) -> None:
@@ -49,6 +53,7 @@ def benchmark(
             steps=steps,
             eval_steps=eval_steps,
             seed=seed or 0,
+            reference=reference,
             progress=True,
         )
     if json:
@@ -119,17 +124,20 @@ def watch(
 ) -> None:
     """Write a GIF of policies side by side on the same users."""
     from uavgym.evaluation.lineup import chosen
-    from uavgym.figures.animation import write_gif
+    from uavgym.figures.animation import check_gif, write_gif
 
     task = task_from(flags, agent)
-    shown = chosen(task, None if policies is None else split("policies", policies, str))
+    names = None if policies is None else split("policies", policies, str)
+    check_gif(out, frames, seed or 0)  # before the baselines, which can take long to tune
     with new_file(out, Path("runs/watch.gif")) as out:
+        shown = chosen(task, names)
         if agent is not None:
-            from uavgym.training.saving import load_agent, warn_if_unfinished
+            from uavgym.training.saving import load_agent, read_record, warn_if_unfinished
 
-            model = load_agent(agent)
-            shown[type(model).__name__.lower()] = model
+            record = read_record(agent)
+            shown[record["algorithm"]] = load_agent(agent)
             warn_if_unfinished(agent)
+            warn_if_another_city(record["keywords"], task, f"The agent in {agent}")
         means = write_gif(out, task, shown, frames, seed or 0, progress=True)
     if json:
         print_json({"out": str(out), "frames": frames, "mean_rewards": means})

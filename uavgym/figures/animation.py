@@ -18,6 +18,14 @@ from uavgym.tasks import Task
 MAX_FRAMES = 1000
 
 
+def check_gif(path: Path | None, frames: int, seed: int) -> None:
+    """Refuse settings that `write_gif` would."""
+    integer("frames", frames, 1, MAX_FRAMES)
+    valid_seed(seed)
+    if path is not None and path.suffix.lower() != ".gif":
+        raise InputError(f"the animation is a GIF, so --out must end in .gif, got {path.name}")
+
+
 def write_gif(
     path: Path,
     task: Task,
@@ -27,9 +35,7 @@ def write_gif(
     progress: bool = False,
 ) -> dict[str, float]:
     """One frame a step. Returns each policy's mean reward over the frames."""
-    frames, seed = integer("frames", frames, 1, MAX_FRAMES), valid_seed(seed)
-    if path.suffix.lower() != ".gif":
-        raise InputError(f"the animation is a GIF, so --out must end in .gif, got {path.name}")
+    check_gif(path, frames, seed)
     require_new_file(path)
     films = [_film(task, name, policy, seed) for name, policy in policies.items()]
     images = []
