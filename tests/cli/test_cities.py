@@ -43,7 +43,7 @@ def test_a_map_and_a_trace_share_the_centre_of_the_map_and_the_width_of_the_id(
 
 def test_inspect_tells_buildings_from_a_trace_a_folder_and_a_name(run, document, town, walkers):
     report = document("inspect", town, *READ)
-    assert report == city_of(town).report | {"map": str(Path("runs/city.png"))}
+    assert report == city_of(town).report | {"format": 1, "map": str(Path("runs/city.png"))}
     assert report["buildings"] == 36 and Image.open(report["map"]).width > 500
     Path("folder").mkdir()
     shutil.copy(walkers, "folder")
