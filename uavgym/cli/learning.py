@@ -115,7 +115,7 @@ def watch(
     out: Annotated[Path | None, option("A new .gif file", "a new one in runs/")] = None,
     policies: Annotated[
         str | None,
-        option("Baselines to show", "two or three of the task's, with its best", metavar="LIST"),
+        option("Baselines to show", "a few of the task's, with its best", metavar="LIST"),
     ] = None,
     agent: Agent = None,
     frames: Annotated[int, option("Steps to show, one a frame", "60")] = 60,
