@@ -29,6 +29,7 @@ for _command in (
     analysis.plan,
     analysis.reproduce,
     sweeps.sweep,
+    sweeps.suite,
     analysis.inspect,
     learning.watch,
 ):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +27,10 @@ class Engine:
     workers: int
     client: Any  # Dask's, or None for local processes
 
-    def run(
-        self,
-        orders: Sequence[Order],
-        record: Callable[[str, Comparison | None, str | None], None],
-        title: str,
-        progress: bool,
-    ) -> None:
-        """Save each job as it ends, and `record` its name with its comparison or its error."""
+    def run(self, orders: Sequence[Order], jobs: list[Any], what: str, progress: bool) -> None:
+        """Save each order's product, and give the job of its name a `comparison` or an `error`."""
+        places = {job.name: place for place, job in enumerate(jobs)}
+        title = f"{what}: {len(orders):,} to run, {len(jobs) - len(orders):,} reused"
         for folder in (self.folder, *self.folder.glob(f"{JOBS_FOLDER}/*/")):
             remove_scratch(folder)  # the half-written files of a run that was killed
         if self.client is None:
@@ -43,12 +39,13 @@ class Engine:
             ends = run_on_cluster(orders, self.client)
         with closing(ends), progress_bar(title, len(orders) or None, progress) as show:
             for done, (order, outcome) in enumerate(ends, 1):
+                place = places[order.name]
                 if isinstance(outcome, str):
-                    record(order.name, None, outcome)
+                    jobs[place] = replace(jobs[place], error=outcome)
                 else:
                     with deferred_stop():
                         _save(self.folder / JOBS_FOLDER / order.name, outcome)
-                        record(order.name, outcome.comparison, None)
+                        jobs[place] = replace(jobs[place], comparison=outcome.comparison)
                 show(done)
 
 

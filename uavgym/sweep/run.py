@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from uavgym._signals import deferred_stop
-from uavgym.evaluation import Comparison
 from uavgym.sweep.engine import engine_for, reusable_result
 from uavgym.sweep.folder import SWEEP_FILE, TABLE_STEM, Sweep, read_index, save_index
 from uavgym.sweep.jobs import plan
@@ -39,15 +38,9 @@ def run_sweep(
         ]
         missing = [order for order, job in zip(orders, jobs, strict=True) if not job.comparison]
         sweep = Sweep(folder, jobs, len(jobs) - len(missing))
-        places = {job.name: place for place, job in enumerate(jobs)}
-
-        def record(name: str, comparison: Comparison | None, error: str | None) -> None:
-            jobs[places[name]] = replace(jobs[places[name]], comparison=comparison, error=error)
-
         save_index(sweep)
         try:
-            title = f"Sweep: {len(missing):,} to run, {sweep.reused:,} reused"
-            engine.run(missing, record, title, progress)
+            engine.run(missing, jobs, "Sweep", progress)
         finally:  # also on Ctrl-C and SIGTERM
             with deferred_stop():
                 save_index(sweep)

@@ -1,0 +1,59 @@
+"""The suite's tasks.
+
+A version fixes a task's keywords, the users that it is scored on, its physics and its reference.
+Raise it with any change to those; tests/suite/test_tasks.py holds each version to a record.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from uavgym.tasks import DEPLOY_2D, DEPLOY_3D, FLIGHT_3D, Task, make_task
+from uavgym.world.motion import EPISODE_STEPS
+from uavgym.world.versions import PHYSICS_VERSIONS
+
+
+@dataclass(frozen=True)
+class SuiteTask:
+    """`gym.make(env, **keywords)`, scored by `evaluate(..., eval_steps, eval_seed)`."""
+
+    name: str
+    version: int
+    env: str
+    keywords: dict[str, Any]
+    eval_steps: int
+    eval_seed: int
+
+
+_TEAM, _CITY = {"uavs": 3, "mean_users": 12}, {"buildings": "high-rise", "city_seed": 0}
+# Each has an evaluation seed of its own, so that their errors are independent.
+TASKS = {
+    task.name: task
+    for task in (
+        SuiteTask("paper", 1, DEPLOY_2D, {"objective": "throughput"}, 100_000, 1801),
+        SuiteTask("paper-success", 1, DEPLOY_2D, {"objective": "success"}, 100_000, 1802),
+        SuiteTask("altitude", 1, DEPLOY_3D, {}, 20_000, 1803),
+        SuiteTask("team", 1, DEPLOY_3D, _TEAM | {"objective": "rate"}, 5000, 1804),
+        SuiteTask("fair-team", 1, DEPLOY_3D, _TEAM | {"objective": "fairness"}, 5000, 1805),
+        SuiteTask("city", 1, DEPLOY_3D, dict(_CITY), 20_000, 1806),
+        SuiteTask("flight", 1, FLIGHT_3D, {}, 20_000, 1807),
+        SuiteTask("city-flight", 1, FLIGHT_3D, dict(_CITY), 20_000, 1808),
+    )
+}
+
+
+def task_for(entry: SuiteTask) -> Task:
+    return make_task(entry.env, entry.keywords)
+
+
+def identity(entry: SuiteTask) -> dict[str, Any]:
+    """Everything that a version fixes, as this uavgym has it."""
+    task = task_for(entry)
+    assert task.scale is not None, f"{entry.name} has no score"
+    return {
+        "task": f"{entry.name}-v{entry.version}",
+        "env": entry.env,
+        "keywords": task.description(),
+        "evaluation": {"steps": entry.eval_steps, "seed": entry.eval_seed, "limit": EPISODE_STEPS},
+        "physics": PHYSICS_VERSIONS[entry.env],
+        "reference": getattr(task.scale, "version", 1),
+    }
