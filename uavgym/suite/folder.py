@@ -85,7 +85,8 @@ class Suite:
         scores, about = self.scores, {task.name: self._about(task) for task in self.tasks}
         policies, texts = policies_in(scores), {(s.task, s.policy): s.text for s in scores}
         columns = {"policy": [*policies, "optimum", "bound"]}
-        for task, known in (about | {MEAN: {}}).items():
+        for task in (*about, MEAN):
+            known = about.get(task, {})
             title = f"{task} v{known['version']}" if known else task
             cells = [texts.get((task, policy), "-") for policy in policies]
             bound = figure(known.get("score_bound"), None, ".3f")
