@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -189,13 +190,18 @@ class Crowding(gym.Wrapper):
         return self.env.reset(seed=seed, options={"mean_users": 1})
 
 
-def outcome(make, tmp_path):
+class HeadStart(gym.Wrapper):
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(seed=seed, options={"start": [[500, 0, 100]]})
+
+
+def outcome(make, tmp_path, task="paper"):
     def train(env_id, keywords, steps, seed):
         env = make(env_id)
         still = np.zeros(env.action_space.shape, env.action_space.dtype)
-        return lambda seen: still, env
+        return lambda seen: (still + 1e-7 * seen[0]).astype(still.dtype), env
 
-    return run_suite(train, tmp_path / "out", **ONE)
+    return run_suite(train, tmp_path / "out", tasks=task, seeds=[0])
 
 
 @pytest.mark.parametrize(
@@ -233,6 +239,15 @@ def test_an_env_that_is_not_the_task_gets_no_score(make, named, tmp_path, in_pro
     suite = outcome(make, tmp_path)
     (failure,) = suite.failures
     assert named in failure and "train" not in scores(suite)
+
+
+def test_a_flight_from_another_start_gets_no_score(tmp_path, in_process, monkeypatch):
+    # Few hover points make the reference cheap.
+    cheap = replace(TASKS["flight"], keywords={"position_step": 500, "altitude": 100, "grid": 1})
+    monkeypatch.setitem(TASKS, "flight", cheap)
+    suite = outcome(lambda name: HeadStart(gym.make(name, **cheap.keywords)), tmp_path, "flight")
+    (failure,) = suite.failures
+    assert "is not the task" in failure and "start" in failure
 
 
 def test_the_built_in_trainers_keep_to_the_budget_and_the_recipe_gets_half(tmp_path, in_process):

@@ -22,7 +22,7 @@ from uavgym.evaluation import Comparison, compare
 from uavgym.evaluation.lineup import chosen
 from uavgym.evaluation.results import from_dict
 from uavgym.suite.functions import is_library
-from uavgym.suite.returned import policy_and_env, require_task
+from uavgym.suite.returned import policy_and_env, require_unaltered
 from uavgym.suite.tasks import SuiteTask, identity, task_for
 from uavgym.suite.trainers import Trainer
 from uavgym.sweep.jobs import key_of
@@ -107,7 +107,7 @@ class Training:
                 returned = train(entry.env, copy.deepcopy(entry.keywords), self.steps, self.seed)
                 policy, env = policy_and_env(returned, task)
                 scored = compare({AGENT: policy}, env, entry.eval_steps, entry.eval_seed)
-                require_task(env, task)  # a wrapper can change the settings at a reset
+                require_unaltered(scored)
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # sys.exit() too

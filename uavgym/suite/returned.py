@@ -2,12 +2,13 @@
 
 from typing import Any
 
-import gymnasium
-
 from uavgym._errors import InputError
-from uavgym.tasks import Task, task_of
+from uavgym.evaluation import Comparison
+from uavgym.evaluation.routes import Venue
+from uavgym.tasks import Task
 from uavgym.world.motion import EPISODE_STEPS
 
+_ANOTHER = "the returned env is not the task"
 _HARMLESS = {"action_mode"}  # it changes how a place is named, and no reward or reference
 
 
@@ -21,30 +22,31 @@ def policy_and_env(returned: Any, task: Task) -> tuple[Any, Any]:
             f"observation to action), or (policy, env); got {returned!r:.80}"
         )
     if env is None:
-        return policy, gymnasium.make(task.env_id, **task.given)
-    require_task(env, task)
+        return policy, task
+    try:
+        with Venue(env) as venue:
+            # Without a limit, episodes are cut where the task's would end.
+            limit = venue.find_time_limit(EPISODE_STEPS, 0) or EPISODE_STEPS
+    except InputError as error:
+        raise InputError(f"{_ANOTHER}: {error}") from None
+    _require_same(
+        {"id": venue.task.env_id, **venue.task.description(), "max_episode_steps": limit},
+        {"id": task.env_id, **task.description(), "max_episode_steps": EPISODE_STEPS},
+    )
     return policy, env
 
 
-def require_task(env: Any, task: Task) -> None:
-    """Refuse an env that is not `task` beneath its wrappers."""
-    try:
-        theirs = task_of(env)
-    except InputError as error:
-        raise InputError(f"the returned env is not the task: {error}") from None
-    wanted = {"id": task.env_id, **task.keywords(), "max_episode_steps": EPISODE_STEPS}
-    found = {"id": theirs.env_id, **theirs.keywords(), "max_episode_steps": time_limit_of(env)}
+def require_unaltered(scored: Comparison) -> None:
+    """Refuse a score whose wrappers moved the start of a flight, or ended one early."""
+    for note in scored.notes:
+        if note.endswith("unlike the baselines' flights."):
+            raise InputError(f"{_ANOTHER}: {note.partition(', ')[2].rstrip('.')}")
+
+
+def _require_same(found: dict[str, Any], wanted: dict[str, Any]) -> None:
     for name in (*wanted, *found):
         if name not in _HARMLESS and found.get(name) != wanted.get(name):
             raise InputError(
-                f"the returned env is not the task: it has {name}={found.get(name)!r:.80}, "
-                f"and the task has {wanted.get(name)!r}"
+                f"{_ANOTHER}: it has {name}={found.get(name)!r:.80}, and the task has "
+                f"{wanted.get(name)!r}"
             )
-
-
-def time_limit_of(env: Any) -> int:
-    return getattr(getattr(env, "spec", None), "max_episode_steps", None) or EPISODE_STEPS
-
-
-def is_marked(result: Any) -> bool:
-    return False

@@ -11,7 +11,6 @@ from uavgym.evaluation import Result
 from uavgym.evaluation.statistics import mean_and_ci95
 from uavgym.evaluation.tables import figure
 from uavgym.suite.jobs import AGENT, Job
-from uavgym.suite.returned import is_marked
 
 MEAN = "mean"
 
@@ -84,7 +83,7 @@ def _across_seeds(task: str, policy: str, results: list[Result], planned: int | 
     # All seeds meet the same users, so more seeds do not average the users' noise away.
     ci95 = math.hypot(spread, fmean(result.score_ci95 or 0 for result in results))
     value = fmean(result.mean if result.exact is None else result.exact for result in results)
-    marked = any(map(is_marked, results))
+    marked = any(result.sees_more is not False for result in results)
     return Score(task, policy, fmean(values), ci95 or None, value, seeds, planned, marked)
 
 

@@ -47,13 +47,15 @@ def task_for(entry: SuiteTask) -> Task:
 
 def identity(entry: SuiteTask) -> dict[str, Any]:
     """Everything that a version fixes, as this uavgym has it."""
-    task = task_for(entry)
-    assert task.scale is not None, f"{entry.name} has no score"
+    from uavgym.references import placement, planner
+
+    search = {"search": placement.REFERENCE_VERSION}
+    references = {DEPLOY_3D: search, FLIGHT_3D: search | {"planner": planner.PLANNER_VERSION}}
     return {
         "task": f"{entry.name}-v{entry.version}",
         "env": entry.env,
-        "keywords": task.description(),
+        "keywords": task_for(entry).description(),
         "evaluation": {"steps": entry.eval_steps, "seed": entry.eval_seed, "limit": EPISODE_STEPS},
         "physics": PHYSICS_VERSIONS[entry.env],
-        "reference": getattr(task.scale, "version", 1),
+        "reference": references.get(entry.env),  # the paper's is a closed form
     }
