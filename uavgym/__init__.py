@@ -17,7 +17,7 @@ from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.users import UserSource
 
 if TYPE_CHECKING:
-    from uavgym import baselines, sweep, theory
+    from uavgym import baselines, suite, sweep, theory
     from uavgym.envs.parallel import fleet_env, parallel_env
     from uavgym.evaluation import Comparison, Result, compare, evaluate, load_results
     from uavgym.traces import Trace, load_trace
@@ -43,6 +43,7 @@ __all__ = [
     "load_trace",
     "make_sb3_env",
     "parallel_env",
+    "suite",
     "sweep",
     "theory",
     "train",
@@ -57,7 +58,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("baselines", "sweep", "theory"):
+    if name in ("baselines", "suite", "sweep", "theory"):
         return importlib.import_module(f"uavgym.{name}")
     for home, names in _HOMES.items():
         if name in names:
