@@ -14,6 +14,7 @@ from uavgym.baselines import BestFixed, CountOptimal, Follow, MajorityVote, Plan
 from uavgym.baselines.named import BY_NAME
 from uavgym.cities import City
 from uavgym.references import flight_scale
+from uavgym.references.aims import best_reachable
 from uavgym.references.routes import Routes
 from uavgym.references.scale import Play
 from uavgym.world.moves import LatticeFlight
@@ -108,6 +109,19 @@ def test_the_planner_acts_alike_alone_in_a_batch_and_after_pickling(uavs):
     np.testing.assert_allclose(restarted[1], planner.predict(observations)[1][1])
     np.testing.assert_allclose(restarted[2], twin.predict(observations[2], own)[1][0])
     assert not np.allclose(restarted[2], planner.predict(observations)[1][2])
+
+
+def test_rounding_does_not_choose_between_moves_that_mirror_each_other():
+    task, rng = make(**SMALL).unwrapped.task, np.random.default_rng(0)
+    plan, counts = task.rules.model.plan, np.tile(4 * np.eye(16)[3], (40, 1))  # on a diagonal
+    beliefs = plan.problem.crowd.update(plan.problem.crowd.start(40), counts)
+    here, values = point(task, 0, 0, 175).ravel().repeat(40), plan.problem.rewards.values
+    for _ in range(8):
+        weights = plan.weights * rng.normal(1, 1e-7, plan.weights.shape)
+        assert (replace(plan, weights=weights).moves(beliefs, counts, here) == 1).all()
+    mirrored = values[3, :, [79, 71]].mean(axis=0) * rng.normal(1, 1e-7, (40, task.hover.size))
+    mirrored[:, np.ptp(task.hover.points[:, :2], axis=1) == 0] = 0
+    assert len(np.unique(best_reachable(task.rules.routes, mirrored, here[:, None]))) == 1
 
 
 def test_the_planner_refuses_a_state_or_a_position_that_is_not_its_own():

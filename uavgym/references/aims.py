@@ -13,6 +13,7 @@ from uavgym.references.planner import HotspotModel
 from uavgym.references.routes import Routes, Worth
 from uavgym.references.rules import first_best
 from uavgym.scenario.geometry import Array
+from uavgym.theory.filtering import ROUNDING
 from uavgym.world.hover import HoverPoints
 from uavgym.world.sensors import Grid
 
@@ -100,7 +101,7 @@ class BestNow:
 def best_reachable(routes: Routes, values: Array, points: Array) -> Array:
     """(rows, 1) by (rows, hover points) values, for a lone UAV at (rows, 1) points."""
     reachable = routes.regions == routes.regions[points]
-    return first_best(np.where(reachable, values, -np.inf))[:, None]
+    return first_best(np.where(reachable, values, -np.inf), ROUNDING)[:, None]
 
 
 @dataclass(frozen=True)

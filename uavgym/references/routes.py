@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from uavgym._errors import InputError
+from uavgym.references.rules import first_best
 from uavgym.scenario.geometry import Array
+from uavgym.theory.filtering import ROUNDING
 from uavgym.world.moves import MOVES, Airspace
 
 Worth = Callable[[Array, Array], Array]  # from (n,) rows of a batch and (n, uavs) points for them
@@ -72,7 +74,7 @@ class Routes:
                 teams = places[rows]
                 teams[:, uav] = there[rows, choices]
                 values[rows, choices] = worth(rows, teams)
-            moves[:, uav] = values.argmax(axis=1)  # which hovers if no move is usable
+            moves[:, uav] = first_best(values, ROUNDING)  # which hovers if no move is usable
             places[:, uav] = there[np.arange(len(there)), moves[:, uav]]
         return moves
 

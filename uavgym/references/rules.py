@@ -63,6 +63,6 @@ class Remembered:
         return np.array([self._known[key] for key in keys])[which]
 
 
-def first_best(values: Array) -> Array:
+def first_best(values: Array, rounding: float = 1e-12) -> Array:
     """The first index along the last axis that is best but for rounding."""
-    return (values >= values.max(axis=-1, keepdims=True) * (1 - 1e-12)).argmax(axis=-1)
+    return (values >= values.max(axis=-1, keepdims=True) * (1 - rounding)).argmax(axis=-1)

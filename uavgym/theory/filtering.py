@@ -7,6 +7,8 @@ import numpy as np
 
 from uavgym.scenario.geometry import Array
 
+ROUNDING = 1e-5  # relative: covers single precision, and the table of payoffs under fading
+
 
 @dataclass(frozen=True)
 class HiddenCrowd:

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
+from uavgym.theory.filtering import ROUNDING
 from uavgym.world.hotspot import GATHERED, PLACES, SIDE, Gathering
 from uavgym.world.hover import HoverPoints
 from uavgym.world.radio import rate
@@ -17,7 +18,6 @@ from uavgym.world.terrain import Streets
 _CELLS = 1024  # of the raster of offsets from a UAV, across the cell's width
 _RADII = 64  # for each of those cells, in the table of payoff against distance
 _LINKS = 2**21  # worked out at once in a city
-_ROUNDING = 1e-5  # relative: covers single precision, and the table of payoffs under fading
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def hotspot_values(gathering: Gathering, grid: Grid, hover: HoverPoints) -> Hots
         rough -= sums
         error = float(np.abs(rough, out=rough).max(axis=1).sum() / PLACES)
     sums *= given
-    return HotspotValues(chances, sums, error + _ROUNDING * float(sums.max()))
+    return HotspotValues(chances, sums, error + ROUNDING * float(sums.max()))
 
 
 def square_chances(gathering: Gathering, grid: Grid) -> Array:

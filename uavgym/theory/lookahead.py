@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from uavgym.scenario.geometry import Array
-from uavgym.theory.filtering import HiddenCrowd, Rewards
+from uavgym.theory.filtering import ROUNDING, HiddenCrowd, Rewards
 
 
 @dataclass(frozen=True)
@@ -65,4 +65,9 @@ class Plan:
         problem, there = self.problem, self.problem.leads_to[points]
         worth = problem.rewards.at(problem.crowd.places(posteriors), counts, there)
         worth += np.einsum("rms,rs->rm", self.weights[there], posteriors) - problem.costs[points]
-        return (worth >= worth.max(axis=1, keepdims=True) - 1e-10).argmax(axis=1)
+        return (worth >= worth.max(axis=1, keepdims=True) - self._tie).argmax(axis=1)
+
+    @cached_property
+    def _tie(self) -> float:
+        """Moves that mirror each other differ by rounding, which must not choose between them."""
+        return ROUNDING * float(max(self.problem.mean_rewards.max(), self.problem.costs.max()))
