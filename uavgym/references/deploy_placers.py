@@ -3,12 +3,20 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from uavgym.references.placement import Ground, Placer, even_ground, trace_ground
+import numpy as np
+
+from uavgym.references.placement import Ground, Placer, even_ground, seen_ground, training_users
+from uavgym.references.placement.placer import digest
 from uavgym.traces import Trace
 from uavgym.world.hover import HoverPoints
+from uavgym.world.populations import Draw
 from uavgym.world.sensors import Grid
 from uavgym.world.team import Team
 from uavgym.world.terrain import OpenGround
+from uavgym.world.users import Users, batch_cells
+
+_SAMPLED_USERS = 2**16  # of a source of the user's own, to fit to
+_STREAM = 0xF17  # sets them apart from the users of any env or evaluation
 
 
 @dataclass
@@ -17,8 +25,22 @@ class Placers:
     grid: Grid
     hover: HoverPoints
     stepped: bool  # whether actions choose among the hover points
-    trace: Trace | None
+    draw: Draw  # of the env's users
     key: str | None  # of the task, for the cache
+
+    @property
+    def trace(self) -> Trace | None:
+        return self.draw.source if isinstance(self.draw.source, Trace) else None
+
+    @cached_property
+    def seen(self) -> Users | None:
+        """Users to fit to: a trace's training part, or a sample of a source. None if Poisson."""
+        if self.trace is not None:
+            return training_users(self.team.terrain, self.trace)
+        if self.draw.source is None:
+            return None
+        rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(_STREAM,)))
+        return self.draw(rng, min(batch_cells(self.team.scenario, _SAMPLED_USERS), 4096))
 
     def _placer(self, name: str, team: Team, ground: Ground, lattice: bool) -> Placer:
         hover = self.hover if lattice else None
@@ -43,11 +65,13 @@ class Placers:
 
     @cached_property
     def informed(self) -> Placer:
-        """`even`, but fitted to the training part of the trace if there is one."""
-        if self.trace is None:
+        """`even`, but fitted to the users `seen` if there are any."""
+        if self.seen is None:
             return self.even
-        ground = trace_ground(self.team.terrain, self.grid, self.trace)
-        return self._placer("fitted", self.team, ground, self._in_city or self.stepped)
+        ground = seen_ground(self.team.terrain, self.grid, self.seen)
+        # A task's key does not tell two sources apart, so their users do.
+        name = f"fitted {digest(self.seen.coordinates)} {digest(self.seen.sizes)}"
+        return self._placer(name, self.team, ground, self._in_city or self.stepped)
 
     @cached_property
     def blind(self) -> Placer | None:

@@ -20,7 +20,7 @@ def plan(placers: Placers, counts: Any) -> dict[str, Any]:
     answer = {
         "objective": objective,
         "unit": _UNITS.get(objective, "Mbit/s"),
-        "optimum": "exact" if placer.is_global else "searched",
+        "optimum": placer.optimum,
         "fitted_to": placers.trace and placers.trace.name,
         "best_fixed": {
             "positions": fixed.tolist(),

@@ -16,7 +16,6 @@ from uavgym.references.placement.values import Valuer
 from uavgym.references.rules import Fixed, Rule, Rules
 from uavgym.scenario.geometry import Array
 from uavgym.world.sensors import Grid
-from uavgym.world.users import Users
 
 _TUNING_LINKS = 2**19  # in one trial of a setting
 
@@ -120,11 +119,10 @@ class DeployRules(Rules):
         slots = min(max(placer.scenario.mean_users, 1), placer.grid.size)
         links = placer.team.uavs * slots * max(512 / placer.grid.size, 13)
         rows = int(np.clip(_TUNING_LINKS / links, 8, 2048))
-        if (trace := self.placers.trace) is None:
+        if (seen := self.placers.seen) is None:
             counts = draw_counts(rng, rows, placer.ground.shares, placer.sizes)
         else:
-            users = Users.packed(*trace.take(rng.permutation(trace.train_slots)[:rows]))
-            counts = placer.team.terrain.settle(users).counts(placer.grid).astype(float)
+            counts = seen.counts(placer.grid)[rng.permutation(seen.cells)[:rows]].astype(float)
         return counts, Valuer(placer.team, placer.ground, 512, variants=16, seed=4)
 
     def _tuned(self, votes: bool, beta: float | None) -> Heuristic:

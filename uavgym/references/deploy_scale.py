@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from uavgym.references.placement import Placer
 from uavgym.references.placement.controls import adjusted, controls
 from uavgym.references.placement.laws import draw_counts, every_count
+from uavgym.references.placement.placer import digest
 from uavgym.references.placement.values import Valuer
 from uavgym.references.scale import Judgement, Play, Scale, Trial
 from uavgym.scenario.geometry import Array
@@ -23,14 +24,16 @@ Place = Callable[[Array], Array]
 
 
 class DeployScale(Scale):
-    """In a city, `blind` places UAVs as if there were no map."""
+    """1 is the best of `placer`, and 0 the best fixed placement of `reachable`, which keeps to the
+    env's actions. In a city, `blind` places UAVs as if there were no map.
+    """
 
-    def __init__(self, placer: Placer, blind: Place | None) -> None:
-        self.placer, self._blind = placer, blind
-        self.optimum = "exact" if placer.is_global else "searched"
+    def __init__(self, placer: Placer, reachable: Placer, blind: Place | None) -> None:
+        self.placer, self._reachable, self._blind = placer, reachable, blind
+        self.optimum = placer.optimum
         self.note = "score: 0 is best-fixed, 1 is " + (
             "the best that the counts allow."
-            if placer.is_global
+            if self.optimum == "exact"
             else "the best placement that a search found for the counts, so a score may pass 1."
         )
         self._sample: tuple[tuple[int, int], dict[str, Array]] | None = None
@@ -42,10 +45,9 @@ class DeployScale(Scale):
 
     @cached_property
     def _law(self) -> tuple[Array, Array] | None:
-        placer = self.placer
-        if not placer.is_global or not placer.is_exact:
+        if self.optimum != "exact":
             return None
-        return every_count(placer.ground.shares, placer.scenario.mean_users, MAX_SUMMED)
+        return every_count(self.placer.ground.shares, self.placer.scenario.mean_users, MAX_SUMMED)
 
     @cached_property
     def _valuer(self) -> Valuer:
@@ -56,20 +58,18 @@ class DeployScale(Scale):
 
     def _reference(self, trial: Trial) -> dict[str, Array]:
         """Count vectors, the values of both ends of the scale on them, and the best placements."""
-        placer, which = (
-            self.placer,
-            (0, 0) if self._law else (trial.seed, self.vectors(trial.steps)),
-        )
+        placer, held = self.placer, self._reachable.best_fixed()
+        which = (0, 0) if self._law else (trial.seed, self.vectors(trial.steps))
         if self._sample is not None and self._sample[0] == which:
             return self._sample[1]
         counts = self._law[0] if self._law else self._draw(*which)
 
         def search() -> dict[str, Array]:
-            teams = placer.best(counts)
-            fixed = self._values(counts, placer.best_fixed())
+            teams, fixed = placer.best(counts), self._values(counts, held)
             return {"teams": teams, "best": self._values(counts, teams), "fixed": fixed}
 
-        sample = placer.stored(f"reference {which}", search) | {"counts": counts}
+        sample = placer.stored(f"reference {digest(counts)} {digest(held)}", search)
+        sample |= {"counts": counts}
         if not self._law:
             sample["controls"] = controls(placer, counts)
         self._sample = which, sample
@@ -94,10 +94,8 @@ class DeployScale(Scale):
     def _of_places(self, place: Place, sample: dict[str, Array]) -> Judgement:
         counts, positions = sample["counts"], place(sample["counts"])
         # An action is rounded to 32 bits, which should not move a baseline off its end.
-        grain, ends = (
-            1e-6 * self.placer.scenario.half_width,
-            (self.placer.best_fixed(), sample["teams"]),
-        )
+        grain = 1e-6 * self.placer.scenario.half_width
+        ends = self._reachable.best_fixed(), sample["teams"]
         at_fixed, at_best = (np.abs(positions - end).max(axis=(1, 2)) < grain for end in ends)
         values = np.where(at_fixed, sample["fixed"], sample["best"])
         if (elsewhere := ~(at_fixed | at_best)).any():

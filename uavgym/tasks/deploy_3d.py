@@ -62,7 +62,7 @@ class Deploy3D(SpaceTask):
         named = isinstance(self.scenario.channel, str)  # nothing tells two of a user's apart
         stepped = self.action_mode != "continuous"
         return Placers(
-            self.radio, self.areas, self.hover, stepped, self.trace, key if named else None
+            self.radio, self.areas, self.hover, stepped, self.draw, key if named else None
         )
 
     @property
@@ -70,10 +70,8 @@ class Deploy3D(SpaceTask):
         simple = "center", "random", "best-fixed", "majority-vote", "k-means"
         if self.placers.too_costly():
             return simple
-        blind, fitted = (
-            ("map-blind",) * (self.city is not None),
-            ("fitted",) * (self.trace is not None),
-        )
+        blind = () if self.city is None else ("map-blind",)
+        fitted = () if self.trace is None else ("fitted",)
         return (*simple, *blind, "count-optimal", *fitted)
 
     @property
@@ -92,7 +90,8 @@ class Deploy3D(SpaceTask):
 
         if self.source is not None or self.placers.too_costly():
             return None
-        return DeployScale(self.placers.ideal, self.city and self.rules.blind_places)
+        blind = None if self.city is None else self.rules.blind_places
+        return DeployScale(self.placers.ideal, self.placers.even, blind)
 
     @property
     def scoring_steps(self) -> int:

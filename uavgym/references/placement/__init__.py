@@ -1,6 +1,13 @@
 """Where a team should hover, given the counts, and what any placement can expect to earn."""
 
-from uavgym.references.placement.ground import Ground, Scattered, even_ground, trace_ground
+from uavgym.references.placement.ground import (
+    Ground,
+    Scattered,
+    even_ground,
+    seen_ground,
+    trace_ground,
+    training_users,
+)
 from uavgym.references.placement.placer import REFERENCE_VERSION, Placer
 from uavgym.references.placement.targets import kmeans_targets, vote_targets, with_spares
 
@@ -11,7 +18,9 @@ __all__ = [
     "Scattered",
     "even_ground",
     "kmeans_targets",
+    "seen_ground",
     "trace_ground",
+    "training_users",
     "vote_targets",
     "with_spares",
 ]

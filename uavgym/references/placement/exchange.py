@@ -6,7 +6,6 @@ which that UAV serves now.
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from itertools import product
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from uavgym.references.placement.batches import Batch, parts
 from uavgym.references.placement.ground import Ground
+from uavgym.references.placement.lone import best_rows
 from uavgym.references.placement.surrogate import Surrogate, log_snr
 from uavgym.scenario.geometry import Array
 from uavgym.world.hover import HoverPoints
@@ -75,14 +75,14 @@ class Stage:
 
 
 class Exchange:
-    """`means` gives a lone UAV's (free points, squares) table on a grain, if that is affordable."""
+    """Among buildings, `means` is a lone UAV's (free points, squares) table on a grain."""
 
     def __init__(
         self,
         team: Team,
         ground: Ground,
         hover: HoverPoints,
-        means: Callable[[], Array] | None,
+        means: Array | None,
         effort: float,
     ) -> None:
         self.team, self.ground, self.hover, self.effort = team, ground, hover, effort
@@ -128,7 +128,7 @@ class Exchange:
         own = teams[:, uav, None]
         if len(self.points) <= _FEW_POINTS:
             return np.hstack([own, np.tile(np.arange(len(self.points)), (len(own), 1))])
-        rugged = self.hover.city is not None and self._means is not None
+        rugged = self._means is not None
         moves = _NEIGHBOURS[np.abs(_NEIGHBOURS).sum(axis=1) == 1] if rugged else _NEIGHBOURS
         steps = np.stack(np.unravel_index(self._free[own], self.hover.shape), axis=-1) + moves
         near = self._number[
@@ -144,12 +144,9 @@ class Exchange:
     def _listed(self, batch: Batch, stakes: Array) -> Array:
         """The points that do best by (slots, rows) stakes: the best of each of a few classes."""
         assert self._means is not None
-        means, classes = self._means(), round(6 * math.sqrt(self.effort))
+        means, classes = self._means, round(6 * math.sqrt(self.effort))
         dense = np.zeros((len(batch), self.ground.grid.size))
         np.put_along_axis(dense, batch.squares.T, stakes.T, axis=1)
         # Neighbours fall in different classes, so these are much like the best few overall.
         members = [np.arange(first, len(means), classes + 1) for first in range(classes + 1)]
-        runs = np.array_split(dense, len(dense) // 64 + 1)
-        best = [[own[(run @ table).argmax(axis=1)] for run in runs]
-                for own in members for table in [means[own].T]]  # fmt: skip
-        return np.array([np.concatenate(found) for found in best]).T
+        return np.array([own[best_rows(means[own], dense)] for own in members]).T

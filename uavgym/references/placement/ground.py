@@ -10,8 +10,7 @@ from uavgym.world.sensors import Grid
 from uavgym.world.terrain import Streets, Terrain
 from uavgym.world.users import Users
 
-_FIBONACCI = (1, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584, 4181)
-_FIBONACCI_LARGE = (*_FIBONACCI, 6765, 10946, 17711, 28657)
+_FIBONACCI = [round(((1 + 5**0.5) / 2) ** n / 5**0.5) for n in range(1, 24)]  # 1 to 28,657
 _RASTER = 128  # cells a side, at most, into which a trace's users are gathered
 
 
@@ -37,12 +36,12 @@ class Ground:
 
     def count(self, wanted: float) -> int:
         """How many nodes a square gets when about `wanted` are asked for."""
-        return min(_FIBONACCI_LARGE, key=lambda size: abs(np.log(size / wanted)))
+        return min(_FIBONACCI, key=lambda size: abs(np.log(size / wanted)))
 
     def nodes(self, wanted: float, phase: float = 0.5, seed: int = 0) -> Nodes:
         """Evenly spread nodes. Their error averages to 0 over `phase` in (0, 1) and over seeds."""
         grid, size = self.grid, self.count(wanted)
-        stride = _FIBONACCI_LARGE[max(_FIBONACCI_LARGE.index(size) - 1, 0)]
+        stride = _FIBONACCI[max(_FIBONACCI.index(size) - 1, 0)]
         rows, turn = np.arange(size), np.random.default_rng(seed).integers(size, size=grid.size)
         x = np.broadcast_to(rows + phase, (grid.size, size))
         y = (rows * stride + turn[:, None]) % size + (0.5 + 13 * (phase - 0.5)) % 1
@@ -114,11 +113,19 @@ def even_ground(terrain: Terrain, grid: Grid) -> Ground:
 
 
 def trace_ground(terrain: Terrain, grid: Grid, trace: Trace) -> Ground:
-    """Where a trace's training users stood. Each weighs 1 / k, as in the reward.
+    """Where a trace's training users stood."""
+    return seen_ground(terrain, grid, training_users(terrain, trace))
 
-    A square that training never saw is taken as uniform.
+
+def training_users(terrain: Terrain, trace: Trace) -> Users:
+    return terrain.settle(Users.packed(*trace.take(np.arange(trace.train_slots))))
+
+
+def seen_ground(terrain: Terrain, grid: Grid, users: Users) -> Ground:
+    """Where `users` stood. Each weighs 1 / k, as in the reward.
+
+    A square that none of them entered is taken as uniform.
     """
-    users = terrain.settle(Users.packed(*trace.take(np.arange(trace.train_slots))))
     weights = 1 / users.sizes[users.owner]
     if isinstance(terrain, Streets):
         points = terrain.spots

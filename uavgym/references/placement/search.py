@@ -1,0 +1,80 @@
+"""The search where none is global: an ascent over open ground, then exchanges among hover points.
+
+Both climb a surrogate on nodes of their own. Whatever judges their answer uses other nodes.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from uavgym.references.placement.ascent import DENSITIES, Ascent, rounds
+from uavgym.references.placement.batches import Batch, batches
+from uavgym.references.placement.exchange import Exchange
+from uavgym.references.placement.expected import Expected
+from uavgym.references.placement.values import Valuer
+from uavgym.scenario.geometry import Array
+
+_LINKS = 2e8  # in one batch of searches
+
+
+class Search:
+    """`effort` scales its starts and steps."""
+
+    def __init__(self, expected: Expected, effort: float) -> None:
+        self.expected, self.effort = expected, effort
+        self.team, self.ground, self.hover = expected.team, expected.ground, expected.hover
+
+    @cached_property
+    def links(self) -> float:
+        """About how many links the search for a typical count vector works out."""
+        mean, uavs = max(self.team.scenario.mean_users, 1), self.team.uavs
+        slots = float(-np.expm1(-mean * self.ground.shares).sum()) + 0.5
+        if self.expected.is_global:
+            return 2000 * slots
+        coarse, middle, fine = (max(nodes / self.ground.grid.size, 1) + 4 for nodes in DENSITIES)
+        steps = (144 + 72 * rounds(uavs)) * coarse + 60 * middle + 14 * fine
+        if self.hover is not None:
+            steps += 15 * uavs * fine
+        return self.effort * uavs * slots * steps
+
+    def best(self, counts: Array, fixed: Array) -> Array:
+        """(n, uavs, 3) metres for counts that are not all 0, or `fixed` where that is no worse."""
+        if self.expected.is_global:
+            return self.expected.best(counts)
+        teams = np.empty((len(counts), self.team.uavs, 3))
+        for rows, batch in batches(counts, max(4, int(_LINKS / self.links))):
+            teams[rows] = self._finalists(batch, fixed, 1)[:, 0]
+        held = np.broadcast_to(fixed, teams.shape)
+        teams[self._referee(counts, held) >= self._referee(counts, teams)] = fixed
+        return teams
+
+    def candidates(self, counts: Array, kept: int) -> Array:
+        """(rows × kept, uavs, 3) metres: the `kept` best teams for each of a few rows."""
+        found = [self._finalists(batch, None, kept) for _, batch in batches(counts, 16)]
+        return np.concatenate(found).reshape(-1, self.team.uavs, 3)
+
+    def _finalists(self, batch: Batch, fixed: Array | None, kept: int) -> Array:
+        """(rows, kept, uavs, 3) metres."""
+        if self.hover is None:
+            return self._ascent.search(batch, fixed, kept)
+        starts = self._ascent.search(batch, None, max(kept, round(3 * math.sqrt(self.effort))))
+        if fixed is not None:
+            starts = np.hstack([starts, np.broadcast_to(fixed, starts[:, :1].shape)])
+        return self._exchange.search(batch, starts, kept)
+
+    @cached_property
+    def _referee(self) -> Valuer:
+        crowded = self.team.scenario.mean_users > 4 * self.ground.grid.size
+        return Valuer(self.team, self.ground, 9000 if crowded else 900, seed=3)
+
+    @cached_property
+    def _ascent(self) -> Ascent:
+        return Ascent(self.team, self.expected.scenario, self.ground, self.effort)
+
+    @cached_property
+    def _exchange(self) -> Exchange:
+        assert self.hover is not None
+        rugged = self.hover.city is not None and self.expected.tabled
+        means = self.expected.grained_means if rugged else None
+        return Exchange(self.team, self.ground, self.hover, means, self.effort)
