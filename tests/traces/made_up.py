@@ -72,8 +72,8 @@ def sumo_xml(fixes):
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<fcd-export>\n{steps}</fcd-export>\n'
 
 
-def gpx(fixes):
-    row = '<trkpt lat="{lat}" lon="{lon}"><time>{time:%Y-%m-%dT%H:%M:%SZ}</time></trkpt>'
+def gpx(fixes, form="%Y-%m-%dT%H:%M:%SZ"):
+    row = '<trkpt lat="{lat}" lon="{lon}"><time>{time:' + form + "}</time><type>walk</type></trkpt>"
     tracks = "".join(
         lines(own, row, "<trk><name>Süd</name><trkseg>") + "</trkseg></trk>"
         for _, own in fixes.groupby("who")

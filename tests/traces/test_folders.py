@@ -92,6 +92,31 @@ def test_one_file_settles_the_order_of_day_and_month_for_all(pack, trips, reads_
     reads_as_clean(pack({"a.csv": trips[:50].to_csv(), "b.csv": trips[50:].to_csv()}))
 
 
+def test_zips_of_several_files_are_read_beside_the_rest(pack, refusal, monkeypatch):
+    fixes = walkers(people=5)
+    files = list(cabs(fixes).items())
+    path = pack(
+        {"1.zip": zipped(dict(files[:2])), "2.zip": zipped(dict(files[2:4])), **dict(files[4:])}
+    )
+    assert_first_fixes(load_trace(path, BEIJING), fixes)
+    monkeypatch.setattr(table, "MAX_FILES", 4)
+    assert "4 files" in refusal(path, BEIJING)
+
+
+def test_a_bad_file_in_an_inner_zip_is_named(pack, refusal):
+    files = cabs(walkers())
+    path = pack(files | {"more.zip": zipped(files | {"bad.txt": "not a track\n"})})
+    assert "'more.zip/bad.txt': the file has no rows of times" in refusal(path, BEIJING)
+
+
+def test_the_first_tracks_of_two_gpx_files_are_two_people(pack):
+    pytest.importorskip("pyogrio")
+    fixes = walkers(people=4)
+    path = pack({f"{n}.gpx": gpx(own) for n, own in fixes.groupby(fixes["who"] % 2)})
+    assert_first_fixes(load_trace(path, BEIJING), fixes)
+    assert_first_fixes(load_trace(path, BEIJING, id_column="track"), fixes)
+
+
 def test_a_folder_of_gpx_files_is_a_person_each(pack):
     pytest.importorskip("pyogrio")
     fixes = walkers()

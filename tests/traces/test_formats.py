@@ -1,6 +1,7 @@
 """The forms in which mobility data comes are read with no hints, or called by their names."""
 
 import gzip
+import re
 import sys
 
 import numpy as np
@@ -22,7 +23,7 @@ from traces.made_up import (
     walkers,
 )
 
-from uavgym.traces import load_trace, table
+from uavgym.traces import features, load_trace, table
 
 SUMO = "timestep_time;vehicle_angle;vehicle_id;vehicle_pos;vehicle_x;vehicle_y\n"
 
@@ -169,6 +170,56 @@ def test_geojson_takes_the_date_forms_of_csv_and_asks_the_same_questions(save, r
     trace = load_trace(save(geojson(fixes, "%d/%m/%y %H:%M:%S")), BEIJING)
     assert trace.report["first_time"] == "2024-05-14T08:00:00"
     assert "--day-first" in refusal(save(geojson(fixes, "04/%m/%Y %H:%M:%S")), BEIJING)
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%y %H:%M:%S", "%Y/%m/%d %I:%M:%S %p", "%d.%m.%Y %H:%M"])
+def test_gpx_takes_the_date_forms_and_decimal_commas_of_csv(save, monkeypatch, form):
+    pytest.importorskip("pyogrio")
+    monkeypatch.setattr(features, "BLOCK", 97)  # so that blocks end inside every kind of tag
+    fixes = walkers()
+    text = gpx(fixes.assign(time=fixes["time"] + np.timedelta64(12, "h")), form)
+    trace = load_trace(save(re.sub(r'(lat="\d+)\.', r"\1,", text)), BEIJING)
+    assert_first_fixes(trace, fixes)
+    assert trace.report["first_time"] == "2024-05-14T20:00:00"
+
+
+def test_a_gpx_point_with_no_latitude_is_dropped_and_not_put_on_the_equator(save):
+    pytest.importorskip("pyogrio")
+    text = re.sub(r'lat="[\d.]+"', 'lat="unknown"', gpx(walkers()), count=2)
+    assert load_trace(save(text), BEIJING).report["rows_dropped"]["no position"] == 2
+
+
+def test_the_times_of_a_lines_vertices_win_over_that_of_the_line(save):
+    pytest.importorskip("pyogrio")
+    fixes = walkers()
+    tracks = [
+        feature(
+            "LineString",
+            own[["lon", "lat"]].values.tolist(),
+            time="2024-05-14 08:00",
+            coordTimes=own["time"].astype(str).tolist(),
+        )
+        for _, own in fixes.groupby("who")
+    ]
+    assert_first_fixes(load_trace(save(collection(tracks)), BEIJING), fixes)
+
+
+def test_sumos_readable_times_run_on_past_a_day(save):
+    def readable(match):
+        days, rest = divmod(int(match[1]) + 84_600, 86_400)
+        return f'time="{"1:" * days}{rest // 3600:02}:{rest // 60 % 60:02}:{rest % 60:02}"'
+
+    fixes = walkers()
+    trace = load_trace(save(re.sub(r'time="(\d+).00"', readable, sumo_xml(fixes))), (0, 0))
+    assert_first_fixes(trace, fixes)
+    assert trace.report["file_last_time"] == "88140 s"
+
+
+def test_scaled_degrees_are_not_taken_for_metres_in_silence(refusal):
+    fixes = walkers()
+    scaled = fixes[["time"]].join((fixes[["lat", "lon"]] * 1e6).round())
+    assert "power of ten" in refusal(scaled, None)
+    assert notes_on(load_trace(scaled, x_column="lon", y_column="lat"), "may be degrees")
 
 
 def test_a_geojson_line_is_a_trip_unless_each_vertex_has_a_time(save):

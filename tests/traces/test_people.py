@@ -140,3 +140,10 @@ def test_none_counts_every_row_unless_a_column_has_that_name():
     for word in ("none", "file"):
         renamed = rows.rename(columns={"user_id": word})
         assert_first_fixes(load_trace(renamed, BEIJING, id_column=word), fixes)
+
+
+def test_a_column_named_as_an_identifier_is_tried_before_any_number_of_others():
+    fixes = walkers()
+    others = dict.fromkeys(("visible", "sensor", "study", "taxon", "comments"), "same")
+    frame = fixes[["time", "lat", "lon"]].assign(**others, tag_local_identifier=fixes["who"])
+    assert load_trace(frame).sizes.tolist() == [3] * 6

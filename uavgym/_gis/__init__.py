@@ -6,5 +6,15 @@ checks them and puts them under a plain name in a scratch folder.
 """
 
 from uavgym._gis.layers import Features, Layer, local_file, open_vector, vector_formats
+from uavgym._gis.packing import COMPRESSED, open_member, readable
 
-__all__ = ["Features", "Layer", "local_file", "open_vector", "vector_formats"]
+__all__ = [
+    "COMPRESSED",
+    "Features",
+    "Layer",
+    "local_file",
+    "open_member",
+    "open_vector",
+    "readable",
+    "vector_formats",
+]

@@ -1,21 +1,17 @@
 """What a file or an archive holds, told from its first bytes."""
 
-import bz2
 import codecs
-import gzip
-import lzma
 import re
-import sqlite3
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from uavgym._errors import InputError
+from uavgym._gis.packing import COMPRESSED, open_member, readable
 
 MAX_BYTES = 2_000_000_000  # of a file, and of all that it unpacks to
 MAX_MEMBERS = 1000  # files in a zip
@@ -23,17 +19,6 @@ POINTER = "pointer"
 
 _HEAD = 1 << 16
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (
-    OSError,
-    EOFError,
-    UnicodeError,
-    NotImplementedError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    sqlite3.Error,
-)
 POINTING_XML = re.compile(
     r"<\s*(?:OGRVRT|VRTDataset|OGRWFS|GDAL_|GDALTileIndex|(?:\w+:)?WFS_Capabilities|NetworkLink)"
     r"|gdal_streamed_alg|opengis\.net/gml",
@@ -63,24 +48,19 @@ def formats_in(file: Path) -> list[str]:
 @contextmanager
 def members_of(file: Path) -> Iterator[tuple[list[Member], list[Member]]]:
     """Yield what may be a dataset, and what may be a shapefile's other parts."""
-    try:
-        with ExitStack() as stack:
-            itself = on_disk(file)
-            start = itself.head()
-            opener = next((f for magic, f in _COMPRESSED.items() if start.startswith(magic)), None)
-            if start.startswith(b"PK"):
-                members = _zipped(stack.enter_context(zipfile.ZipFile(file)), file)
-                yield members, members
-            elif opener:
-                yield [Member(PurePosixPath(file.stem), partial(opener, file))], []
-            else:
-                suffixes = [*SIDECARS, *map(str.upper, SIDECARS)]
-                beside = [file.with_suffix(suffix) for suffix in suffixes]
-                yield [itself], [on_disk(path) for path in beside if path.is_file()]
-    except _DAMAGE as error:
-        cause = " ".join(str(getattr(error, "strerror", None) or error).split())
-        damaged = "" if getattr(error, "errno", None) else "it is damaged or cut short: "
-        raise InputError(f"cannot read {str(file)!r}: {damaged}{cause}") from None
+    with readable(file), ExitStack() as stack:
+        itself = on_disk(file)
+        start = itself.head()
+        opener = next((f for magic, (_, f) in COMPRESSED.items() if start.startswith(magic)), None)
+        if start.startswith(b"PK"):
+            members = _zipped(stack.enter_context(zipfile.ZipFile(file)), file)
+            yield members, members
+        elif opener:
+            yield [Member(PurePosixPath(file.stem), partial(opener, file))], []
+        else:
+            suffixes = [*SIDECARS, *map(str.upper, SIDECARS)]
+            beside = [file.with_suffix(suffix) for suffix in suffixes]
+            yield [itself], [on_disk(path) for path in beside if path.is_file()]
 
 
 def on_disk(file: Path) -> Member:
@@ -88,18 +68,12 @@ def on_disk(file: Path) -> Member:
 
 
 def _zipped(archive: zipfile.ZipFile, file: Path) -> list[Member]:
-    def open_entry(entry: zipfile.ZipInfo) -> IO[bytes]:
-        try:
-            return archive.open(entry)
-        except RuntimeError:
-            raise InputError("the zip has a password or an unusual method: unpack it") from None
-
     entries = [entry for entry in archive.infolist() if not entry.is_dir()]
     if len(entries) > MAX_MEMBERS:
         raise InputError(f"{str(file)!r} holds over {MAX_MEMBERS:,} files: unpack it and pass one")
     check_size(sum(entry.file_size for entry in entries), file)
     named = [(PurePosixPath(entry.filename.replace("\\", "/")), entry) for entry in entries]
-    return [Member(n, partial(open_entry, entry)) for n, entry in named if n.name[:1] != "."]
+    return [Member(n, partial(open_member, archive, e)) for n, e in named if n.name[:1] != "."]
 
 
 def format_of(member: Member) -> str | None:

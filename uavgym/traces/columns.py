@@ -117,7 +117,7 @@ def _id_candidates(
         return not (measured or timed or position_role(header[column]))
 
     free = [column for column in range(len(header)) if column not in chosen.values()]
-    free.sort(key=lambda column: id_kind(header[column]))
+    free.sort(key=lambda n: (id_kind(header[n]), not {"id", "identifier"} & {*words(header[n])}))
     found = list(islice(filter(possible, free), _MAX_CANDIDATES))
     # Rows with a start and an end are likely trips. And who numbers the columns expects no guess.
     lasting = any(names_a_time(name) and moment(name) == END for name in header)

@@ -9,6 +9,8 @@ from uavgym.traces.names import words
 from uavgym.traces.numbers import PAIR, is_missing, is_number
 from uavgym.traces.table import SUMO_USERS, Table, Values, as_text
 
+_ELAPSED = re.compile(r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+
 
 @dataclass(frozen=True)
 class Derived:
@@ -54,8 +56,11 @@ def widen(table: Table) -> tuple[Table, dict[int, Derived], list[Geometry]]:
 
     header = ["_".join(words(name)) for name in table.header]
     if "timestep_time" in header:
-        time = wide.known["time"] = header.index("timestep_time")
-        wide.time_unit = 1.0 if any(map(is_number, table.sample[time])) else None
+        time = header.index("timestep_time")
+        if any(map(_ELAPSED.fullmatch, table.sample[time])):
+            time = add("seconds", [time], _seconds)
+        wide.known["time"] = time
+        wide.time_unit = 1.0 if any(map(is_number, wide.sample[time])) else None
         for role in ("id", "x", "y"):
             names = [name for kind in SUMO_USERS if (name := f"{kind}_{role}") in header]
             sources = [header.index(name) for name in names]
@@ -85,6 +90,18 @@ class _Pairs:
                 self._parts[0].append(first)
                 self._parts[1].append(second)
         return self._parts[n - 1]
+
+
+def _seconds(values: Values) -> list[str]:
+    """SUMO's --human-readable-time is hh:mm:ss, with the days in front once there are any."""
+
+    def seconds(text: str) -> str:
+        if not (found := _ELAPSED.fullmatch(text)):
+            return text
+        days, hours, minutes, rest = map(float, found.groups("0"))
+        return str(((days * 24 + hours) * 60 + minutes) * 60 + rest)
+
+    return list(map(seconds, as_text(values)))
 
 
 def _either(apart: bool, vehicles: Values, persons: Values) -> list[str]:

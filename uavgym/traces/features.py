@@ -1,5 +1,6 @@
 """GPX and GeoJSON as tables, through the library that reads maps."""
 
+import re
 import tempfile
 from pathlib import Path
 
@@ -12,11 +13,13 @@ from uavgym._errors import InputError
 from uavgym._gis import Features, Layer, open_vector, vector_formats
 from uavgym.traces.decoding import BLOCK, Text
 from uavgym.traces.names import names_a_time
+from uavgym.traces.numbers import read_degrees
 from uavgym.traces.table import CHUNK_ROWS, Table
 from uavgym.traces.trace import Floats, Ints
 from uavgym.traces.typed import frame_table
 
 _AXES = ("lon", "lat")
+_ODD_DEGREES = re.compile(r"""(\sl(?:at|on)\s*=\s*)(["'])(?!-?\d+(?:\.\d*)?\2)([^<>]*?)\2""")
 
 
 def feature_table(text: Text, kind: str) -> Table:
@@ -30,9 +33,11 @@ def feature_table(text: Text, kind: str) -> Table:
             block = block.partition("?>")[2] if block.startswith("<?xml") else block
             most = 0  # points, as each has a "lat"; the reader sets aside room for this many
             while block:
-                out.write(block)
+                more = text.stream.read(BLOCK)
+                end = block.rfind("<") if more and "<" in block[1:] else len(block)  # between tags
+                out.write(_as_written(block[:end]) if kind == "GPX" else block[:end])
                 most += block.count("lat") + 1
-                block = text.stream.read(BLOCK)
+                block = block[end:] + more
         if kind == "GeoJSON" and not vector_formats(copy):
             raise InputError("the file is JSON but not GeoJSON: save it as CSV")
         try:
@@ -44,20 +49,33 @@ def feature_table(text: Text, kind: str) -> Table:
     return table
 
 
+def _as_written(gpx: str) -> str:
+    """GDAL would take 14/05/24 to be in 2014, ignore PM, and read 39,98 as 39.
+
+    So times go in `type`, which it leaves as text, and degrees are made plain numbers.
+    """
+
+    def plain(match: re.Match[str]) -> str:
+        return f'{match[1]}"{read_degrees([match[3]])[0]}"'
+
+    for old, new in (("type>", "sym>"), ("time>", "type>")):
+        gpx = gpx.replace(f"<{old}", f"<{new}").replace(f"</{old}", f"</{new}")
+    return _ODD_DEGREES.sub(plain, gpx)
+
+
 def _gpx(layers: list[Layer], most: int) -> Table:
-    """The points of the tracks, or else the waypoints."""
+    """The points of the tracks, or else the waypoints, or else those of the routes."""
     by_name = {layer.name: layer for layer in layers}
-    for name in ("track_points", "waypoints"):
-        features = by_name[name].read(
-            columns=["track_fid", "time"], datetime_as_string=True, max_features=most
-        )
+    for name in ("track_points", "waypoints", "route_points"):
+        features = by_name[name].read(columns=["track_fid", "type"], max_features=most)
         if len(features.geometry):
             break
-    frame = pd.DataFrame(features.columns).rename(columns={"track_fid": "track"})
+    frame = pd.DataFrame(features.columns).rename(columns={"track_fid": "track", "type": "time"})
     if len(frame) and frame["time"].isna().all():
         raise InputError("the GPX file has points but no times: export a recording, not a route")
     table = _placed(frame, features)
     table.known.update(("id", n) for n, name in enumerate(table.header) if name == "track")
+    table.own_ids = True
     return table
 
 
@@ -91,6 +109,8 @@ def _placed(frame: pd.DataFrame, features: Features) -> Table:
         frame.insert(column, axis, points[:, column], allow_duplicates=True)
     table = frame_table(frame)
     table.known = {axis: column for column, axis in enumerate(_AXES)}
+    if len(timed) == 1:  # and not the time of the line as a whole
+        table.known["time"] = list(frame).index(timed[0])
     table.trips = not timed and dimension == 1
     return table
 

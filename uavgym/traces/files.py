@@ -1,21 +1,21 @@
 """The files behind a path: one, or all those of a folder or a zip."""
 
-import lzma
 import os
+import shutil
+import tempfile
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from uavgym._errors import InputError
+from uavgym._gis import open_member, readable
 from uavgym.traces.table import check_size
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _NOT_DATA = (".", "readme", "licen", "thumbs.db", "desktop.ini")  # how names start
 _DOCUMENTS = (".pdf", ".md", ".doc", ".docx", ".htm", ".html", ".png", ".jpg", ".jpeg")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
@@ -53,6 +53,8 @@ def list_files(path: Path, stack: ExitStack) -> list[File]:
     else:
         raise InputError(f"{str(path)!r} is a pipe or a device: pass a file")
     check_size(sum(file.size for file in files))
+    if path.is_dir() or len(files) > 1:
+        files = _unnested(files, stack)
     return sorted(files, key=lambda file: (-file.size, file.name))
 
 
@@ -66,22 +68,31 @@ def zip_files(archive: zipfile.ZipFile) -> list[File]:
     members = [member for member in archive.infolist() if not member.is_dir()]
     check_size(files=len(members))
     return [
-        File(name, member.file_size, partial(_open_member, archive, member))
+        File(name, member.file_size, partial(open_member, archive, member))
         for member in members
         if _is_data(name := member.filename.replace("\\", "/"))
     ]
 
 
-@contextmanager
-def readable(name: object) -> Iterator[None]:
-    """Turn the errors of a missing, locked or damaged file into one line."""
-    try:
-        yield
-    except _DAMAGE as error:
-        cause = " ".join(str(getattr(error, "strerror", None) or error).split())
-        damaged = "" if getattr(error, "errno", None) else "it is damaged or cut short: "
-        name = getattr(error, "filename", None) or name
-        raise InputError(f"cannot read {str(name)!r}: {damaged}{cause}") from None
+def _unnested(files: list[File], stack: ExitStack) -> list[File]:
+    """With the members of each zip of several in its place, as large data sets come in parts."""
+    found: list[File] = []
+    size = 0
+    for file in files:
+        members = [file]
+        if file.name.lower().endswith(".zip"):
+            with readable(file.name), ExitStack() as own:
+                stream = own.enter_context(file.open())
+                if isinstance(stream, zipfile.ZipExtFile):  # which unpacks again at each seek
+                    shutil.copyfileobj(stream, copy := own.enter_context(tempfile.TemporaryFile()))
+                    stream = copy
+                archive = own.enter_context(zipfile.ZipFile(stream))
+                if not is_workbook(archive) and len(inner := zip_files(archive)) > 1:
+                    members = [replace(one, name=f"{file.name}/{one.name}") for one in inner]
+                    stack.push(own.pop_all())
+        found += members
+        check_size(size := size + sum(member.size for member in members), files=len(found))
+    return found
 
 
 def _walk(folder: Path) -> Iterator[File]:
@@ -106,10 +117,3 @@ def _is_data(path: str) -> bool:
 
 def _open_path(path: Path) -> IO[bytes]:
     return path.open("rb")
-
-
-def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> IO[bytes]:
-    try:
-        return archive.open(member)
-    except RuntimeError:
-        raise InputError("the zip has a password or an unusual method: unpack it first") from None

@@ -29,13 +29,14 @@ class IdReader:
         count = len(chunk[plan.columns["time"]])
         self._files[file] += count
         columns = _columns(plan)
+        scope = len(self._files) if plan.table.own_ids else 0
         if plan.who == "column":
             (pieces,) = self._pieces.values()
-            pieces.append(_hashes(chunk[plan.columns["id"]], guessed=False))
+            pieces.append(_hashes(chunk[plan.columns["id"]], scope, guessed=False))
             return pieces[-1] == 0
         for label, pieces in self._pieces.items():
             values = chunk[columns[label]] if label in columns else [""] * count
-            pieces.append(_hashes(values, guessed=True))
+            pieces.append(_hashes(values, scope, guessed=True))
         return np.zeros(count, dtype=bool)
 
     def finish(
@@ -88,11 +89,12 @@ def _columns(plan: Plan) -> dict[str | int, int]:
     return {plan.table.label(column): column for column in columns}
 
 
-def _hashes(values: Values, guessed: bool) -> Ids:
-    """0 for a blank, and in a guessed column for NULL and the like too."""
+def _hashes(values: Values, scope: int, guessed: bool) -> Ids:
+    """0 for a blank, and in a guessed column for NULL and the like too. Scopes share no id."""
     codes, distinct = pd.factorize(np.array(as_text(values), dtype=object))
     names = ["" if guessed and len(name) < 6 and is_missing(name) else name for name in distinct]
     encoded = np.array([tidy(name).encode(errors="replace") for name in names], dtype=object)
     hashes = pd.util.hash_array(encoded, categorize=False)
+    hashes ^= np.uint64(scope)
     hashes[encoded == b""] = 0
     return hashes[codes]

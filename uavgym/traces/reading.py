@@ -11,9 +11,10 @@ from typing import Any
 import pandas as pd
 
 from uavgym._errors import InputError
+from uavgym._gis import readable
 from uavgym._progress import progress_bar
 from uavgym.traces.columns import Plan, choose_columns
-from uavgym.traces.files import File, list_files, readable
+from uavgym.traces.files import File, list_files
 from uavgym.traces.names import position_role
 from uavgym.traces.options import Options, flag
 from uavgym.traces.rows import RowReader, Rows
@@ -107,8 +108,9 @@ def _plan(table: Table, options: Options) -> Plan:
     if options.sheet is not None and "sheet" not in table.facts:
         raise InputError(f"{flag('sheet')} is only for xlsx workbooks: leave it out")
     if not any(map(any, table.sample)):
-        is_table = not any(table.header) or any(map(position_role, table.header))
-        raise (EmptyError if is_table else InputError)("the table is empty: it has no rows of data")
+        if any(table.header) and not any(map(position_role, table.header)):
+            raise InputError("the file has no rows of times and positions: it is not such a table")
+        raise EmptyError("the table is empty: it has no rows of data")
     return choose_columns(table, options)
 
 

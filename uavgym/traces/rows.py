@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from uavgym._errors import InputError
 from uavgym.traces.columns import Plan
 from uavgym.traces.identity import IdReader
+from uavgym.traces.names import position_role
 from uavgym.traces.numbers import (
     decimal_mark,
     is_missing,
@@ -169,22 +170,22 @@ class RowReader:
         notes = self.notes + self.times.notes
         lost = [
             f"{count:,} {reason}"
-            + (f" (such as {quote(self.examples[reason])})" if reason in self.examples else "")
+            + (f" (such as {quote(self.examples[reason])})" if self.examples.get(reason) else "")
             for reason, count in dropped.items()
             if reason not in _NO_LOSS
         ]
         if lost:
-            worst = max(self.losses, key=self.losses.__getitem__)
-            where = f"; {self.losses[worst]:,} in {worst!r}" if len(self.losses) > 1 else ""
-            notes.append(f"dropped rows: {', '.join(lost)}{where}")
+            notes.append(f"dropped rows: {', '.join(lost)}{self._worst()}")
         good = reasons == 0
         times, points = times[good], points[good]
         time, first, second = self._labels(self.first)
         self.times.check_time_of_day(times, time)
-        if not self.degrees and may_be_degrees(points, self.options.half_width):
+        called_degrees = bool({position_role(first), position_role(second)} & {"lat", "lon"})
+        if not self.degrees and (called_degrees or may_be_degrees(points, self.options.half_width)):
             notes.append(
                 f"read {first} and {second} as metres, but they may be degrees: if so, pass "
-                f"{flag('lat_column', 'lon_column')}; if not, a smaller {flag('half_width')}"
+                f"{flag('lat_column', 'lon_column')}; if not, "
+                + ("call them x and y" if called_degrees else f"a smaller {flag('half_width')}")
             )
         people = self.ids.finish(
             good, times, points, self.degrees, self.options.slot_seconds, notes
@@ -200,6 +201,11 @@ class RowReader:
         }
         ids = people.ids if people else None
         return Rows(name, times, points, ids, self.degrees, dropped, facts, notes)
+
+    def _worst(self) -> str:
+        """Which of several files lost most rows."""
+        name = max(self.losses, key=self.losses.__getitem__)
+        return f"; {self.losses[name]:,} in {name!r}" if len(self.losses) > 1 else ""
 
     def _labels(self, plan: Plan) -> list[str]:
         return [quote(plan.table.label(plan.columns[role])) for role in ("time", *self.axes)]
@@ -235,12 +241,13 @@ class RowReader:
         if dropped[OFF_THE_MAP] > good and self.degrees:
             if (np.abs(points) <= (180, 90)).all(axis=1).sum() >= dropped[OFF_THE_MAP] / 2:
                 raise InputError(
-                    f"latitude and longitude look swapped, as {first} goes beyond 90: "
-                    f"exchange them with {place_flags}"
+                    f"latitude and longitude look swapped, as {first} goes beyond 90"
+                    f"{self._worst()}: exchange them with {place_flags}"
                 )
             raise InputError(
-                f"{first} and {second} are out of range for degrees: "
-                f"if they are metres, pass {flag('x_column', 'y_column')}"
+                f"{first} and {second} are out of range for degrees: if they are degrees times a "
+                f"power of ten, divide them; if they are metres, "
+                f"pass {flag('x_column', 'y_column')}"
             )
         if not good:
             counted = ", ".join(f"{count:,} {reason}" for reason, count in dropped.most_common())

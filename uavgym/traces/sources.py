@@ -1,14 +1,12 @@
 """Opening one file as a table. A file's kind is told by its bytes, not its name."""
 
-import bz2
-import gzip
-import lzma
 import re
 import zipfile
 from contextlib import ExitStack
-from typing import IO, Any
+from typing import IO
 
 from uavgym._errors import InputError
+from uavgym._gis import COMPRESSED
 from uavgym.traces.decoding import decode, survey
 from uavgym.traces.files import ZIP, File, is_workbook, zip_files
 from uavgym.traces.markup import markup_table
@@ -17,11 +15,6 @@ from uavgym.traces.text import text_table
 from uavgym.traces.typed import parquet_table, workbook_table
 
 _PARQUET = b"PAR1"
-_COMPRESSED: dict[bytes, tuple[str, Any]] = {
-    b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh": ("bzip2", bz2.open),
-    b"\xfd7zXZ": ("xz", lzma.open),
-}
 _UNPACK, _CONVERT = "unpack it first", "save its times, ids and positions as CSV"
 _OTHER_BYTES = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected workbook: save it as xlsx or CSV",
@@ -90,10 +83,10 @@ def _unpacked(file: File, stack: ExitStack) -> tuple[IO[bytes], str | None]:
             raise InputError(f"the zip holds {len(members)} data files: {_UNPACK}")
         check_size(members[0].size)
         stream, compression = stack.enter_context(members[0].open()), "zip"
-    for magic, (kind, opener) in _COMPRESSED.items():
+    for magic, (kind, opener) in COMPRESSED.items():
         if start.startswith(magic):
             stream, compression = stack.enter_context(opener(stream)), kind
-    if compression and _peek(stream).startswith((*ZIP, _PARQUET, *_COMPRESSED)):
+    if compression and _peek(stream).startswith((*ZIP, _PARQUET, *COMPRESSED)):
         raise InputError(f"the file is an archive that does not hold plain text: {_UNPACK}")
     return stream, compression
 

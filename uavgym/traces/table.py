@@ -44,6 +44,7 @@ class Table:
     known: dict[str, int] = field(default_factory=dict)  # the columns that the format gives a role
     time_unit: float | None = None  # seconds, where the format says
     trips: bool = False  # each row is the start of a line
+    own_ids: bool = False  # the same id in another file is someone else
     labels: dict[int, str] = field(default_factory=dict)  # of derived columns
     layout: Any = None  # of delimited text, to try on the next file
 
