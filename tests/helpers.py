@@ -5,7 +5,21 @@ import math
 import numpy as np
 
 IDS = ["UAVDeploy1D-v0", "UAVDeploy2D-v0", "UAVFlight2D-v0"]
+IDS_3D = ["UAVDeploy3D-v0", "UAVFlight3D-v0"]
+ALL_IDS = IDS + IDS_3D
 MODES = ["continuous", "discrete"]
+
+
+def modes_of(env_id):
+    """Keywords for each of an id's action modes."""
+    modes = [] if env_id == "UAVFlight3D-v0" else [*MODES, "flat"]
+    return [{"action_mode": mode} for mode in modes] or [{}]
+
+
+def idle(env):
+    """An action that stays at the centre."""
+    space = getattr(env, "single_action_space", env.action_space)
+    return np.zeros(space.shape, dtype=space.dtype)[()]
 
 
 def snr(user, uav, altitude=100.0, a=10**7.3):
@@ -14,6 +28,11 @@ def snr(user, uav, altitude=100.0, a=10**7.3):
 
 def throughput(users, uav):
     return sum(math.log2(1 + snr(user, uav)) for user in users) / max(len(users), 1)
+
+
+def squares_of(users, side=4, half_width=500):
+    x, y = users.T
+    return np.histogram2d(-y, x, side, [[-half_width, half_width]] * 2)[0].ravel().tolist()
 
 
 def counts_of(users):

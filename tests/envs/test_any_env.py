@@ -12,11 +12,21 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from helpers import IDS, MODES, CubeLaw, FixedUsers, counts_of, play
+from helpers import (
+    ALL_IDS,
+    IDS_3D,
+    CubeLaw,
+    FixedUsers,
+    counts_of,
+    idle,
+    modes_of,
+    play,
+    squares_of,
+)
 
 import uavgym
 
-pytestmark = pytest.mark.parametrize("env_id", IDS)
+pytestmark = pytest.mark.parametrize("env_id", ALL_IDS)
 
 
 @pytest.fixture(autouse=True)
@@ -24,14 +34,15 @@ def no_frame_pacing(monkeypatch):
     monkeypatch.setattr("uavgym.envs.viewer.FPS", 0)
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_both_checkers_pass_without_a_warning(env_id, mode):
+def test_both_checkers_pass_without_a_warning(env_id):
     from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make(env_id, action_mode=mode).unwrapped)
-        sb3_check_env(gym.make(env_id, action_mode=mode))
+        teams = [{"uavs": 3}, {"uavs": 2, "buildings": "urban", "half_width": 100}]
+        for keywords in modes_of(env_id) + teams * (env_id in IDS_3D):
+            check_env(gym.make(env_id, **keywords).unwrapped)
+            sb3_check_env(gym.make(env_id, **keywords))
 
 
 def test_a_seed_fixes_the_run_and_an_unseeded_reset_continues_it(env_id):
@@ -56,15 +67,30 @@ def test_a_seed_gives_the_same_run_in_a_process_that_never_imports_uavgym(env_id
 
 
 def test_users_and_fades_do_not_depend_on_the_actions(env_id):
-    idle, busy = (gym.make(env_id, rician_k_db=0, max_episode_steps=-1) for _ in range(2))
-    idle.reset(seed=0)
+    still, busy = (gym.make(env_id, rician_k_db=0, max_episode_steps=-1) for _ in range(2))
+    still.reset(seed=0)
     busy.reset(seed=0)
-    centre = np.zeros(idle.action_space.shape)
-    for step in range(60):
-        same = step >= 40  # long enough for a flying UAV to come home
-        rewards = idle.step(centre)[1], busy.step(centre if same else busy.action_space.sample())[1]
-        assert np.array_equal(idle.unwrapped.user_positions, busy.unwrapped.user_positions)
+    moves = [busy.action_space.sample() for _ in range(40)]  # 20 more steps bring a flight home
+    if env_id == "UAVFlight3D-v0":
+        moves = [1, 3, 6, 2, 4, 5] * 5
+    for move in moves + [idle(busy)] * 20:
+        rewards = still.step(idle(still))[1], busy.step(move)[1]
+        assert np.array_equal(still.unwrapped.user_positions, busy.unwrapped.user_positions)
     assert rewards[0] == pytest.approx(rewards[1])
+
+
+def test_a_reset_has_the_keys_and_types_of_a_step_for_recorders(env_id):
+    env = gym.make(env_id)
+    before, after = env.reset(seed=0)[1], env.step(idle(env))[4]
+    assert before["num_users"] == 0
+    assert {k: (type(v), np.shape(v)) for k, v in before.items()} == {
+        k: (type(v), np.shape(v)) for k, v in after.items()
+    }
+
+
+def test_an_unknown_keyword_is_refused_in_pythons_words(env_id):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gym.make(env_id, frameskip=1)
 
 
 def test_nothing_returned_shares_memory(env_id):
@@ -98,7 +124,7 @@ def test_the_observation_counts_the_users_in_the_stated_order(env_id):
     env = gym.make(env_id)
     observation, _ = env.reset(seed=0)
     for _ in range(50):
-        counts = counts_of(env.unwrapped.user_positions)
+        counts = (squares_of if env_id in IDS_3D else counts_of)(env.unwrapped.user_positions)
         assert observation[: len(counts)].tolist() == counts
         observation = env.step(env.action_space.sample())[0]
 
@@ -118,30 +144,33 @@ def test_the_time_limit_truncates_and_never_terminates(env_id):
     assert not hasattr(env.unwrapped, "compute_reward")
 
 
-@pytest.mark.parametrize("mode", MODES)
-def test_a_bad_action_raises_and_changes_nothing(env_id, mode):
-    env, twin = (gym.make(env_id, action_mode=mode) for _ in range(2))
-    assert play(env, 3, seed=0) == play(twin, 3, seed=0)
-    size = env.action_space.shape[0]
-    for action in (
-        [np.nan] * size,
-        [0] * (size - 1) + [np.inf],
-        [0] * 5,
-        [[0] * size],
-        "left",
-        None,
-    ):
-        with pytest.raises(ValueError, match="action"):
-            env.step(action)
-    assert play(env, 5) == play(twin, 5)
+def test_a_bad_action_raises_and_changes_nothing(env_id):
+    for keywords in modes_of(env_id):
+        env, twin = (gym.make(env_id, **keywords) for _ in range(2))
+        assert play(env, 3, seed=0) == play(twin, 3, seed=0)
+        shape = env.action_space.shape
+        last_infinite = np.zeros(shape)
+        last_infinite.flat[-1] = np.inf
+        for action in (
+            np.full(shape, np.nan).tolist(),
+            last_infinite.tolist(),
+            [0] * 5,
+            [np.zeros(shape).tolist()],
+            "left",
+            None,
+            *([] if shape else [-1, env.action_space.n, 0.5]),
+        ):
+            with pytest.raises(ValueError, match="action"):
+                env.step(action)
+        assert play(env, 5) == play(twin, 5)
 
 
 def test_users_plug_in_their_own_channel_and_users(env_id):
     dim = 1 if "1D" in env_id else 2
-    env = gym.make(env_id, channel=CubeLaw(), users=FixedUsers([300, 0][:dim]))
+    env = gym.make(env_id, channel=CubeLaw(), users=FixedUsers([300, 0][:dim]), altitude=100)
     env.reset(seed=0)
     expected = np.log2(1 + 10**7.3 * 100 / (300**2 + 100**2) ** 1.5)
-    assert env.step(np.zeros(dim + 1))[1] == pytest.approx(expected)
+    assert env.step(idle(env))[1] == pytest.approx(expected)
     assert uavgym.evaluate(uavgym.baselines.Center(env), env, 200).mean == pytest.approx(expected)
 
 

@@ -1,5 +1,6 @@
 import copy
 import math
+import pickle
 import warnings
 
 import gymnasium as gym
@@ -151,3 +152,15 @@ def test_the_longest_fleet_renders_though_its_cells_are_narrower_than_a_pixel():
     env = fleet_env(1, 4096, render_mode="rgb_array")
     env.reset(seed=0)
     assert env.render().shape == (144, 1280, 3)
+
+
+@pytest.mark.parametrize("seeded", [False, True])
+def test_copies_made_before_any_step_meet_users_of_their_own(seeded):
+    env = fleet_env(1, 9)
+    if seeded:  # as PettingZoo's tutorial does before SuperSuit copies the env
+        env.reset(seed=0)
+    copies = [pickle.loads(pickle.dumps(env)) for _ in range(4)]
+    assert len({str(one.reset()[0]) for one in copies}) == 4
+    assert len({str(one.reset(seed=1)[0]) for one in copies}) == 1
+    copies[0].step(sample(copies[0]))
+    assert str(copy.deepcopy(copies[0]).reset()[0]) == str(copies[0].reset()[0])

@@ -4,9 +4,9 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from helpers import IDS, FixedUsers, play, throughput
+from helpers import ALL_IDS, IDS, FixedUsers, play, throughput
 
-import uavgym  # noqa: F401
+import uavgym
 
 
 def assert_same(ours, theirs):
@@ -23,7 +23,7 @@ def assert_same(ours, theirs):
         np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", ALL_IDS)
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 def test_every_autoreset_mode_behaves_as_sync_vector_env_does(env_id, mode):
     dim = 1 if "1D" in env_id else 2
@@ -61,19 +61,19 @@ def test_each_env_is_paid_on_its_own_users_and_a_partial_reset_spares_the_rest(e
     assert rewards == pytest.approx(list(map(throughput, users, info["position"])))
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", ALL_IDS)
 def test_seeds_copies_and_bad_actions(env_id):
     envs = gym.make_vec(env_id, 4, max_episode_steps=5)
     assert play(envs, 12, seed=0) == play(envs, 12, seed=0) != play(envs, 12, seed=1)
     assert play(envs, 3, seed=[1, 2, 3, 4]) == play(envs, 3, seed=[1, 2, 3, 4])
-    twin, actions = copy.deepcopy(envs), envs.action_space.sample()
-    actions[2, 0] = np.nan
+    twin, actions = copy.deepcopy(envs), envs.action_space.sample().astype(float)
+    actions.flat[2] = np.nan
     with pytest.raises(ValueError, match="NaN"):
         envs.step(actions)
     assert play(envs, 12) == play(twin, 12)
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", ALL_IDS)
 def test_no_two_returned_arrays_share_memory(env_id):
     envs = gym.make_vec(env_id, 4, max_episode_steps=2)
     arrays = [envs.reset(seed=0)[0]]
@@ -83,7 +83,7 @@ def test_no_two_returned_arrays_share_memory(env_id):
     assert not any(np.shares_memory(a, b) for i, a in enumerate(arrays) for b in arrays[:i])
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", ALL_IDS)
 def test_the_standard_wrappers_work_on_top(env_id):
     wrappers = gym.wrappers.vector
     envs = wrappers.RecordEpisodeStatistics(gym.make_vec(env_id, 64))
@@ -108,3 +108,29 @@ def test_instances_keep_their_own_mode_and_render_a_frame_each():
     assert (left != right).any()
     with pytest.raises(AssertionError, match="reset_mask"):
         play(first, 1)
+
+
+@pytest.mark.parametrize("env_id", ALL_IDS)
+def test_attributes_and_methods_answer_for_one_env(env_id):
+    single = gym.make(env_id, mean_users=9)
+    envs = gym.make_vec(env_id, 3, mean_users=9, render_mode="rgb_array")
+    venv = uavgym.make_sb3_env(env_id, 3, mean_users=9, render_mode="rgb_array")
+    envs.reset(seed=0)
+    venv.reset()
+    for batch, call in ((envs, envs.call), (venv, venv.env_method)):
+        assert list(batch.get_attr("observation_space")) == [single.observation_space] * 3
+        assert list(batch.get_attr("action_space")) == [single.action_space] * 3
+        assert gym.make(batch.get_attr("spec")[0]).unwrapped.mean_users == 9
+        assert list(call("get_wrapper_attr", "scenario")) == [single.unwrapped.scenario] * 3
+        assert [frame.ndim for frame in call("render")] == [3] * 3
+        places = batch.get_attr("user_positions")
+        assert [one.ndim for one in places] == [2] * 3 and not np.array_equal(*places[:2])
+        assert all(seen in single.observation_space for seen, _ in call("reset"))
+        with pytest.raises(AttributeError):
+            batch.get_attr("nothing")
+    venv.set_attr("label", "mine", indices=1)
+    assert venv.env_method("has_wrapper_attr", "label") == [False, True, False]
+    before = venv.get_attr("user_positions")
+    assert len(venv.env_method("reset", indices=[2])) == 1
+    after = venv.get_attr("user_positions")
+    assert [np.array_equal(*pair) for pair in zip(before, after, strict=True)] == [1, 1, 0]

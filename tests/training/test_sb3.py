@@ -5,8 +5,8 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 import pytest
-from helpers import IDS, FixedUsers
-from stable_baselines3 import A2C, PPO, SAC
+from helpers import ALL_IDS, IDS, FixedUsers
+from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
 
 import uavgym
@@ -18,6 +18,7 @@ import uavgym
     [
         (PPO, "continuous", {"n_steps": 64}),
         (PPO, "discrete", {"n_steps": 64}),
+        (DQN, "flat", {"learning_starts": 20, "buffer_size": 1000}),
         (A2C, "continuous", {}),
         (SAC, "continuous", {"learning_starts": 110, "buffer_size": 1000, "batch_size": 16}),
     ],
@@ -37,7 +38,7 @@ def test_unmodified_algorithms_train_and_can_be_scored(env_id, algorithm, mode, 
     )
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", ALL_IDS)
 def test_the_native_vec_env_behaves_as_dummy_vec_env_does(env_id):
     keywords = {
         "users": FixedUsers([300, -80][: 1 if "1D" in env_id else 2]),
@@ -48,7 +49,8 @@ def test_the_native_vec_env_behaves_as_dummy_vec_env_does(env_id):
     theirs = VecMonitor(DummyVecEnv([partial(gym.make, env_id, **keywords)] * 2))
     assert np.array_equal(ours.reset(), theirs.reset())
     for _ in range(7):
-        actions = np.array([np.ones(ours.action_space.shape), np.zeros(ours.action_space.shape)])
+        shape, kind = ours.action_space.shape, ours.action_space.dtype
+        actions = np.array([np.ones(shape), np.zeros(shape)], dtype=kind)
         (*arrays, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
         for a, b in zip(arrays, expected, strict=True):
             assert a.dtype == b.dtype and a == pytest.approx(b)
@@ -62,7 +64,7 @@ def test_the_native_vec_env_behaves_as_dummy_vec_env_does(env_id):
             )
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", ALL_IDS)
 def test_reset_consumes_the_seed(env_id):
     venv = uavgym.make_sb3_env(env_id, 16, seed=4)
     first, second = venv.reset(), venv.reset()
@@ -79,6 +81,26 @@ def test_a_fleet_is_one_row_a_uav_and_fleets_do_not_hear_each_other():
     fleet.reset()
     paid = [fleet.step(dict(zip(fleet.agents, a, strict=True)))[1] for a in np.split(actions, 2)]
     assert venv.step(actions)[1] == pytest.approx([r for rewards in paid for r in rewards.values()])
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "env_id", "keywords"),
+    [
+        (PPO, "UAVDeploy3D-v0", {"uavs": 2}),
+        (PPO, "UAVDeploy3D-v0", {"uavs": 2, "action_mode": "discrete"}),
+        (SAC, "UAVDeploy3D-v0", {}),
+        (DQN, "UAVDeploy3D-v0", {"action_mode": "flat", "position_step": 250}),
+        (A2C, "UAVFlight3D-v0", {"uavs": 2}),
+        (DQN, "UAVFlight3D-v0", {}),
+    ],
+)
+def test_unmodified_algorithms_train_in_3d(algorithm, env_id, keywords):
+    settings = {PPO: {"n_steps": 64}, A2C: {}}.get(algorithm, {"buffer_size": 1000})
+    for env in (gym.make(env_id, **keywords), uavgym.make_sb3_env(env_id, 2, **keywords)):
+        model = algorithm("MlpPolicy", env, seed=0, **settings)
+        before = [weights.clone() for weights in model.policy.parameters()]
+        model.learn(112)
+        assert any((a != b).any() for a, b in zip(before, model.policy.parameters(), strict=True))
 
 
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])

@@ -20,13 +20,20 @@ ANY_ID = [
     {"objective": "success", "mean_users": 9},
     {"channel": "urban", "altitude": 250},
     {"rician_k_db": 3},
-    {"action_mode": "discrete"},
+]
+DISCRETE = [{"action_mode": "discrete"}]
+TEAMS = [
+    {"uavs": 3, "mean_users": 12, "objective": "fairness", "rician_k_db": 3},
+    {"uavs": 2, "objective": "rate", "spectrum": "separate", "bandwidth_mhz": 5},
+    {"buildings": "high-rise", "half_width": 150},
 ]
 FLEETS = [{"cells": 2}, {"cells": 3, "reward": "fleet", "rician_k_db": 3}]
 ONE_ID = {
-    "UAVDeploy1D-v0": FLEETS,
-    "UAVDeploy2D-v0": FLEETS,
-    "UAVFlight2D-v0": [{"max_speed": 7, "energy_weight": 1e-4, "hotspots": 2}],
+    "UAVDeploy1D-v0": DISCRETE + FLEETS,
+    "UAVDeploy2D-v0": DISCRETE + FLEETS,
+    "UAVFlight2D-v0": [*DISCRETE, {"max_speed": 7, "energy_weight": 1e-4, "hotspots": 2}],
+    "UAVDeploy3D-v0": DISCRETE + TEAMS,
+    "UAVFlight3D-v0": [*TEAMS, {"crowd": "gauss-markov", "energy_weight": 1e-4}],
 }
 IDS = [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("uavgym.")]
 CASES = [(env_id, keywords) for env_id in IDS for keywords in ANY_ID + ONE_ID.get(env_id, [])]

@@ -9,6 +9,7 @@ from uavgym.envs.infos import started
 from uavgym.envs.vector import NativeVectorEnv
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
+from uavgym.training.memory import RunningMeans
 from uavgym.training.vec_env import BatchedVecEnv
 from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.simulator import Simulator
@@ -23,17 +24,34 @@ class TrainingEnv(BatchedVecEnv):
     second UAV, with a position of its own.
     """
 
-    def __init__(self, task: Task, n_envs: int) -> None:
+    def __init__(self, task: Task, n_envs: int, memory: RunningMeans | None = None) -> None:
         # Independent realizations need no episodes, and each truncation costs PPO a network pass.
         super().__init__(NativeVectorEnv(task, n_envs, EPISODE_STEPS if task.episodic else None))
         self.greedy: Callable[[Array], Array] | None = None
         self._shadow = task.motion(self.num_envs)  # the yardstick's UAVs
         self._sums = np.zeros(3)  # steps, rewards, and the yardstick's rewards
+        self._memory = memory or RunningMeans(task.sensor.size, task.areas.size, ())
+        self._means = self._memory.blank(self.num_envs)
+        self.observation_space = self._memory.joined_space(task.observation_space())
+
+    def reset(self) -> Array:
+        return self._remember(super().reset(), np.ones(self.num_envs, dtype=bool))
+
+    def _remember(self, observations: Array, fresh: Array) -> Array:
+        memory = self._memory
+        self._means[fresh] = 0
+        self._means = memory.updated(self._means, observations)
+        return memory.joined(observations, self._means)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         simulator = started(self.batch.simulator)
         counted, yardstick = self.task.counted(simulator.users), self._yardstick(simulator)
         observation, reward, ended, infos = super().step_wait()
+        for row in np.flatnonzero(ended):
+            final = infos[row]["terminal_observation"][None]
+            means = self._memory.updated(self._means[row, None], final)
+            infos[row]["terminal_observation"] = self._memory.joined(final, means)[0]
+        observation = self._remember(observation, ended)
         self._shadow.restart(np.flatnonzero(ended))
         self._sums += counted.sum(), reward @ counted, yardstick @ counted
         if self.task.may_land:
@@ -46,7 +64,9 @@ class TrainingEnv(BatchedVecEnv):
         if self.greedy is None:
             actions = np.zeros((self.num_envs, *codec.shape))
         else:
-            actions = self.greedy(simulator.sensor.observe(simulator.users, shadow))
+            actions = self.greedy(
+                self._memory.joined(simulator.sensor.observe(simulator.users, shadow), self._means)
+            )
         energy = shadow.move(codec.decode(actions, self.num_envs)[0])
         worth = simulator.preview(shadow.position)
         return worth if energy is None else worth - shadow.energy_weight * energy
