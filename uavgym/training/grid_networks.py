@@ -1,4 +1,4 @@
-"""The networks for the 3D ids. Saved agents name these classes, so they must stay where they are."""
+"""The 3D ids' networks. Saved agents name these classes, so they must stay where they are."""
 
 import math
 from functools import partial
@@ -13,8 +13,9 @@ from torch import Tensor, nn
 
 from uavgym.scenario.geometry import lattice
 from uavgym.tasks import Task
-from uavgym.training.memory import Remembering, RunningMeans
+from uavgym.training.memory import Remembering
 from uavgym.training.mixture import Mixture, MixtureHead
+from uavgym.training.networks import layers
 
 _KNOTS = 11  # of the basis in which a UAV's own coordinates are also given
 
@@ -30,9 +31,9 @@ class GridFeatures(BaseFeaturesExtractor):
     knots: Tensor
 
     def __init__(self, space: spaces.Box, squares: int, plain: int, load: float) -> None:
-        layers, uavs = (space.shape[0] - plain) // squares, plain // 4
-        own = plain + uavs * (3 * _KNOTS + 2 * layers)
-        super().__init__(space, layers * (squares + 3) + own)
+        maps, uavs = (space.shape[0] - plain) // squares, plain // 4
+        own = plain + uavs * (3 * _KNOTS + 2 * maps)
+        super().__init__(space, maps * (squares + 3) + own)
         self.squares, self.plain, self.load = squares, plain, max(load, 1.0)
         side = math.isqrt(squares)
         centres = torch.as_tensor(lattice(2, side) * (2 / side), dtype=torch.float32)
@@ -55,13 +56,6 @@ class GridFeatures(BaseFeaturesExtractor):
         return torch.cat([part.flatten(1) for part in parts], dim=1)
 
 
-def _layers(inputs: int, widths: list[int]) -> nn.Sequential:
-    layers: list[nn.Module] = []
-    for before, after in zip([inputs, *widths], widths, strict=False):
-        layers += [nn.Linear(before, after), nn.ReLU()]
-    return nn.Sequential(*layers)
-
-
 class _TurnedNetwork(nn.Module):
     """Turns each observation so that its users lie toward one side, and says how to turn back."""
 
@@ -76,7 +70,7 @@ class _TurnedNetwork(nn.Module):
     ) -> None:
         super().__init__()
         self.features, (actor, critic) = features, widths
-        self.actor, self.critic = (_layers(features.features_dim, own) for own in widths)
+        self.actor, self.critic = (layers(features.features_dim, own) for own in widths)
         self.latent_dim_pi, self.latent_dim_vf = actor[-1], critic[-1]
         # Buffers, so that the symmetries are saved with the weights.
         self.register_buffer("order", torch.arange(size).repeat(turns, 1))
@@ -145,8 +139,7 @@ class GridPolicy(Remembering, ActorCriticPolicy):
         self._own: dict[str, Any] = {"scaling": scaling, "turns": turns, "widths": widths}
         self._own |= {"critic_widths": critic_widths, "decays": decays}
         self._own |= {"components": components, "reach": reach}
-        self.memory = memory_of(self._own)
-        super().__init__(self.memory.joined_space(space), *args, **kwargs)
+        super().__init__(self._remember(self._own, space), *args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self._own
@@ -181,16 +174,20 @@ class GridPolicy(Remembering, ActorCriticPolicy):
         network = self.mlp_extractor
         if len(network.order) == 1:
             return
-        order, sign = map(torch.as_tensor, self.memory.joined_images(*task.sensor.images()))
+        memory, images = self.memory, task.sensor.images()
+        order, sign = map(torch.as_tensor, memory.joined_images(*images) if memory else images)
         turned, flipped = map(torch.as_tensor, task.codec.images())
-        for name, value in dict(order=order, sign=sign, turned=turned, flip=flipped).items():
-            getattr(network, name).copy_(value)
+        network.order.copy_(order)
+        network.sign.copy_(sign)
+        network.turned.copy_(turned)
+        network.flip.copy_(flipped)
         # The standard orientation has the users' middle east, a little north of the axis. Small
         # uneven weights on everything else break ties.
         weights = 1e-3 * torch.arange(order.shape[1]).double().square().sin()
         leaning = torch.as_tensor(task.areas.centres @ (1, 0.41))
-        weights[: len(leaning)] += leaning * (0.1 if self.memory.decays else 1)
-        weights[self.memory.size :] += leaning.repeat(len(self.memory.decays))
+        weights[: len(leaning)] += leaning * (0.1 if memory else 1)
+        if memory:
+            weights[memory.size :] += leaning.repeat(len(memory.decays))
         network.priority.scatter_(0, order.T, (weights * sign).T.float())
 
 
@@ -198,11 +195,5 @@ class RememberingQ(Remembering, DQNPolicy):
     """DQN's policy, with the same memory."""
 
     def __init__(self, space: spaces.Box, *args: Any, decays: list[float], **kwargs: Any) -> None:
-        scaling = kwargs["features_extractor_kwargs"]
-        self.memory = memory_of({"scaling": scaling, "decays": decays})
-        super().__init__(self.memory.joined_space(space), *args, **kwargs)
-
-
-def memory_of(network: dict[str, Any]) -> RunningMeans:
-    squares, plain = network["scaling"]["squares"], network["scaling"]["plain"]
-    return RunningMeans(squares + plain, squares, tuple(network.get("decays") or ()))
+        network = {"scaling": kwargs["features_extractor_kwargs"], "decays": decays}
+        super().__init__(self._remember(network, space), *args, **kwargs)

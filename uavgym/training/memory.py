@@ -25,11 +25,8 @@ class RunningMeans:
         return means * decays + observations[:, None, : self.squares] * (1 - decays)
 
     def joined(self, observations: Array, means: Array) -> Array:
-        return np.concatenate([observations, means.reshape(len(means), -1)], 1, dtype=np.float32)
-
-    def own_space(self, space: spaces.Box) -> spaces.Box:
-        """The env's own space, from it or from the joined one."""
-        return spaces.Box(space.low[: self.size], space.high[: self.size])
+        flat = means.reshape(len(means), len(self.decays) * self.squares)
+        return np.concatenate([observations, flat], axis=1, dtype=np.float32)
 
     def joined_space(self, space: spaces.Box) -> spaces.Box:
         index = np.r_[: self.size, np.tile(np.arange(self.squares), len(self.decays))]
@@ -41,13 +38,29 @@ class RunningMeans:
         return order, np.pad(sign, ((0, 0), (0, order.shape[1] - self.size)), constant_values=1)
 
 
+def memory_of(network: dict[str, Any]) -> RunningMeans | None:
+    """That of a recipe's network."""
+    if not network.get("decays"):
+        return None
+    squares, plain = network["scaling"]["squares"], network["scaling"]["plain"]
+    return RunningMeans(squares + plain, squares, tuple(network["decays"]))
+
+
 class Remembering:
     """Gives an SB3 policy a `predict` that takes the env's own observations.
 
     The means travel in `state`, as a recurrent policy's do. Training supplies them ready joined.
     """
 
-    memory: RunningMeans
+    memory: RunningMeans | None
+
+    def _remember(self, network: dict[str, Any], space: spaces.Box) -> spaces.Box:
+        """Take on this network's memory, and give the space that the network then sees."""
+        self.memory = memory_of(network)
+        return space if self.memory is None else self.memory.joined_space(space)
+
+    def is_vectorized_observation(self, observation: Any) -> bool:
+        return np.ndim(observation) > 1
 
     def predict(
         self,
@@ -58,7 +71,7 @@ class Remembering:
     ) -> tuple[Any, Any]:
         plain: Any = super()
         memory, seen = self.memory, np.asarray(observation, dtype=np.float32)
-        if not memory.decays or seen.shape[-1:] != (memory.size,):
+        if memory is None or seen.shape[-1:] != (memory.size,):
             return plain.predict(observation, state, episode_start, deterministic)
         rows = seen.reshape(-1, memory.size)
         means = memory.blank(len(rows)) if state is None else state[0]

@@ -39,8 +39,29 @@ class ScaledCounts(BaseFeaturesExtractor):
         )
 
 
-def _layers(inputs: int, width: int) -> list[nn.Module]:
-    return [nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU()]
+class OntoBox(nn.Module):
+    """Maps -1 and 1 to the ends of an action space."""
+
+    middle: Tensor
+    span: Tensor
+
+    def __init__(self, space: spaces.Box) -> None:
+        super().__init__()
+        low, high = (
+            torch.tensor(end, dtype=torch.float32).ravel() for end in (space.low, space.high)
+        )
+        self.register_buffer("middle", (low + high) / 2, persistent=False)
+        self.register_buffer("span", ((high - low) / 2).clamp(min=1e-6), persistent=False)
+
+    def forward(self, outputs: Tensor) -> Tensor:
+        return self.middle + self.span * outputs
+
+
+def layers(inputs: int, widths: list[int]) -> nn.Sequential:
+    modules: list[nn.Module] = []
+    for before, after in zip([inputs, *widths], widths, strict=False):
+        modules += [nn.Linear(before, after), nn.ReLU()]
+    return nn.Sequential(*modules)
 
 
 class _SymmetricNetwork(nn.Module):
@@ -57,8 +78,8 @@ class _SymmetricNetwork(nn.Module):
         super().__init__()
         self.scaling, (actor, critic) = scaling, widths
         self.head = nn.Linear(actor, outputs)
-        self.actor = nn.Sequential(*_layers(scaling.features_dim, actor))
-        self.critic = nn.Sequential(*_layers(scaling.features_dim, critic))
+        self.actor = layers(scaling.features_dim, [actor, actor])
+        self.critic = layers(scaling.features_dim, [critic, critic])
         self.latent_dim_pi, self.latent_dim_vf = outputs, critic
         # Buffers, so that the symmetries are saved with the weights.
         self.register_buffer("order", torch.arange(size).repeat(turns, 1))
@@ -94,6 +115,7 @@ class SymmetricPolicy(ActorCriticPolicy):
     """An actor-critic that learns once for all `turns` rotations and reflections of the cell."""
 
     mlp_extractor: Any
+    action_net: Any
 
     def __init__(
         self, *args: Any, scaling: dict[str, Any], turns: int, widths: list[int], **kwargs: Any
@@ -117,6 +139,9 @@ class SymmetricPolicy(ActorCriticPolicy):
         super()._build(lr_schedule)
         # The last layer has to come before the action is turned back, so it lives in the network.
         self.action_net = nn.Identity()
+        if isinstance(self.action_space, spaces.Box):
+            self.action_net = OntoBox(self.action_space)  # which a wrapper may have rescaled
+            self.log_std.data += self.action_net.span.log()
         self.init_weights(self.mlp_extractor.head, gain=0.01)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 

@@ -28,7 +28,8 @@ from uavgym._version import __version__
 from uavgym.evaluation.tables import to_csv
 from uavgym.tasks import Task
 from uavgym.tasks.stored import changed_task, stored_task
-from uavgym.training.recipe import build
+from uavgym.training.models import build
+from uavgym.training.stored_spaces import stand_in
 
 MODEL_FILE, AGENT_FILE, CURVE_FILE = "model.zip", "agent.json", "curve.csv"
 MAX_MODEL_BYTES = 200_000_000  # unpacked
@@ -138,6 +139,11 @@ def task_for(folder: Path, env_id: str | None, changes: dict[str, Any]) -> Task:
     record = read_record(folder)
     if env_id is not None and env_id != record["env"]:
         raise InputError(f"the agent in {folder} was made for {record['env']}, not {env_id}")
+    if wrappers := record.get("wrappers"):
+        raise InputError(
+            f"the agent in {folder} was trained through wrappers, which it does not store "
+            f"({', '.join(map(str, wrappers))}): use it from Python, on an env with them"
+        )
     return changed_task(record, changes, f"the agent in {folder}")
 
 
@@ -147,7 +153,9 @@ def load_agent(path: str | os.PathLike[str]) -> Any:
     record = read_record(folder)
     try:
         task = stored_task(record)
-        model = build(task, record["algorithm"], record["hyperparameters"], None)
+        model = build(
+            task, record, None, stand_in(record["spaces"]) if "spaces" in record else None
+        )
         model.env = None
         model.num_timesteps = integer("steps", record["steps"], 0, 2**62)
     except (AssertionError, KeyError, MemoryError, RuntimeError, TypeError, ValueError) as error:

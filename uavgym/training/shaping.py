@@ -15,6 +15,23 @@ from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.simulator import Simulator
 
 
+class Takings:
+    """The true rewards of training, for its curve."""
+
+    def __init__(self) -> None:
+        self._sums = np.zeros(3)
+
+    def add(self, steps: int, explored: float, greedy: float | None) -> None:
+        self._sums += steps, explored, np.nan if greedy is None else greedy
+
+    def drain(self) -> tuple[float | None, float | None]:
+        """Mean rewards since the last call: while exploring, and of the greedy policy."""
+        (steps, explored, greedy), self._sums = self._sums.tolist(), np.zeros(3)
+        if steps == 0:
+            return None, None
+        return explored / steps, None if np.isnan(greedy) else greedy / steps
+
+
 class TrainingEnv(BatchedVecEnv):
     """Pays the reward less what a yardstick earns on the same users.
 
@@ -24,12 +41,19 @@ class TrainingEnv(BatchedVecEnv):
     second UAV, with a position of its own.
     """
 
-    def __init__(self, task: Task, n_envs: int, memory: RunningMeans | None = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        n_envs: int,
+        memory: RunningMeans | None = None,
+        episode_steps: int | None = None,
+    ) -> None:
         # Independent realizations need no episodes, and each truncation costs PPO a network pass.
-        super().__init__(NativeVectorEnv(task, n_envs, EPISODE_STEPS if task.episodic else None))
+        limit = (episode_steps or EPISODE_STEPS) if task.episodic else None
+        super().__init__(NativeVectorEnv(task, n_envs, limit))
         self.greedy: Callable[[Array], Array] | None = None
+        self.takings = Takings()
         self._shadow = task.motion(self.num_envs)  # the yardstick's UAVs
-        self._sums = np.zeros(3)  # steps, rewards, and the yardstick's rewards
         self._memory = memory or RunningMeans(task.sensor.size, task.areas.size, ())
         self._means = self._memory.blank(self.num_envs)
         self.observation_space = self._memory.joined_space(task.observation_space())
@@ -38,22 +62,23 @@ class TrainingEnv(BatchedVecEnv):
         return self._remember(super().reset(), np.ones(self.num_envs, dtype=bool))
 
     def _remember(self, observations: Array, fresh: Array) -> Array:
-        memory = self._memory
         self._means[fresh] = 0
-        self._means = memory.updated(self._means, observations)
-        return memory.joined(observations, self._means)
+        self._means = self._memory.updated(self._means, observations)
+        return self._memory.joined(observations, self._means)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         simulator = started(self.batch.simulator)
         counted, yardstick = self.task.counted(simulator.users), self._yardstick(simulator)
         observation, reward, ended, infos = super().step_wait()
-        for row in np.flatnonzero(ended):
-            final = infos[row]["terminal_observation"][None]
-            means = self._memory.updated(self._means[row, None], final)
-            infos[row]["terminal_observation"] = self._memory.joined(final, means)[0]
+        if len(rows := np.flatnonzero(ended)):
+            final = np.stack([infos[row]["terminal_observation"] for row in rows])
+            final = self._memory.joined(final, self._memory.updated(self._means[rows], final))
+            for row, joined in zip(rows, final, strict=True):
+                infos[row]["terminal_observation"] = joined
         observation = self._remember(observation, ended)
-        self._shadow.restart(np.flatnonzero(ended))
-        self._sums += counted.sum(), reward @ counted, yardstick @ counted
+        self._shadow.restart(rows)
+        greedy = yardstick @ counted if self.greedy else None
+        self.takings.add(counted.sum(), reward @ counted, greedy)
         if self.task.may_land:
             yardstick -= yardstick.mean()  # a slot must keep its worth, or landing would be free
         return observation, (reward - yardstick).astype(np.float32), ended, infos
@@ -61,12 +86,13 @@ class TrainingEnv(BatchedVecEnv):
     def _yardstick(self, simulator: Simulator) -> Array:
         shadow, codec = self._shadow, self.task.codec
         shadow.charge = simulator.motion.charge.copy()  # it lands when the agent does
-        if self.greedy is None:
+        if self.greedy is not None:
+            seen = simulator.sensor.observe(simulator.users, shadow)
+            actions = self.greedy(self._memory.joined(seen, self._means))
+        elif self.task.episodic:
             actions = np.zeros((self.num_envs, *codec.shape))
         else:
-            actions = self.greedy(
-                self._memory.joined(simulator.sensor.observe(simulator.users, shadow), self._means)
-            )
+            return simulator.preview(shadow.position)
         energy = shadow.move(codec.decode(actions, self.num_envs)[0])
         worth = simulator.preview(shadow.position)
         return worth if energy is None else worth - shadow.energy_weight * energy
@@ -74,10 +100,3 @@ class TrainingEnv(BatchedVecEnv):
     def _infos(self, arrays: dict[str, Array]) -> list[dict[str, Any]]:
         cuts = arrays.get("TimeLimit.truncated", np.zeros(self.num_envs, dtype=bool))
         return [{"TimeLimit.truncated": cut} for cut in cuts.tolist()]
-
-    def drain(self) -> tuple[float | None, float | None]:
-        """Mean true rewards since the last call: while exploring, and of the greedy policy."""
-        (steps, explored, yardstick), self._sums = self._sums.tolist(), np.zeros(3)
-        if steps == 0:
-            return None, None
-        return explored / steps, yardstick / steps if self.greedy else None

@@ -1,0 +1,138 @@
+"""Training through a user's wrappers, by really stepping them."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.wrappers import HumanRendering, RecordVideo, RenderCollection, RescaleAction
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
+
+from uavgym.evaluation.actors import rows_of, stacked
+from uavgym.evaluation.layers import Stack
+from uavgym.scenario.geometry import Array
+from uavgym.tasks import Task
+from uavgym.training.shaping import Takings
+from uavgym.training.stored_spaces import storable
+
+COPIES = 64  # more would not be quicker, as each is stepped in Python
+_SAMPLE = 2048  # observations that a network's scaling is fitted to
+_SCREENS = (HumanRendering, RecordVideo, RenderCollection)
+
+
+@dataclass
+class Passed:
+    """An env as the user passed it."""
+
+    env: Any
+    wrappers: list[str]  # those that training goes through
+    time_limit: int | None
+    lanes: int = 1  # envs that it steps at once
+    rescales_only: bool = False  # whether the recipe's own network still suits it
+
+    def drop_wrappers(self, why: str) -> None:
+        warnings.warn(
+            f"train leaves out {', '.join(self.wrappers)}: {why}. The agent learns the bare env, "
+            "so score it on that",
+            stacklevel=4,
+        )
+        self.wrappers = []
+
+
+def examine(env: Any) -> Passed:
+    """Find which wrappers can be trained through, and warn of the others by name."""
+    if isinstance(env, Task):
+        return Passed(env, [], None)
+    stack = Stack(env)
+    survey = stack.survey()
+    limit = min(filter(None, survey.limits), default=None)
+    passed = Passed(env, list(dict.fromkeys(survey.wrappers)), limit, survey.lanes)
+    if not passed.wrappers:
+        return passed
+    if not isinstance(env, gymnasium.Env | VecEnv):
+        passed.drop_wrappers("it can step a Gymnasium env or stable-baselines3's VecEnv, no other")
+    elif not (storable(env.observation_space) and storable(env.action_space, nested=False)):
+        passed.drop_wrappers("stable-baselines3 cannot take these spaces; try FlattenObservation")
+    elif all(name in [kind.__name__ for kind in _SCREENS] for name in passed.wrappers):
+        passed.drop_wrappers("they would draw millions of frames")
+    else:
+        own = [layer for layer in stack.wrappers if type(layer).__name__ in passed.wrappers]
+        passed.rescales_only = bool(own) and all(type(layer) is RescaleAction for layer in own)
+    return passed
+
+
+def most_envs(env: gymnasium.Env[Any, Any]) -> int:
+    """How many of this env training can step, itself included."""
+    if any(isinstance(layer, _SCREENS) for layer in Stack(env).wrappers):
+        return 1  # copies would all write to one screen or file
+    try:
+        copy.deepcopy(env)
+    except Exception as error:
+        warnings.warn(
+            f"train cannot copy this env ({error}), so it steps it alone, which is slow",
+            stacklevel=4,
+        )
+        return 1
+    return COPIES
+
+
+def finite(space: Any) -> Any:
+    """Stable-baselines3 needs bounds on actions, which `ClipAction` removes."""
+    if not isinstance(space, spaces.Box) or space.is_bounded():
+        return space
+    low = np.where(space.bounded_below, space.low, np.minimum(space.high - 2, -1))
+    return spaces.Box(low, np.where(space.bounded_above, space.high, np.maximum(low + 2, 1)))
+
+
+class WrappedEnv(VecEnvWrapper):
+    """The env itself and copies of it, each paid less what a twin earns on the same seed.
+
+    The twins take the greedy actions, as `TrainingEnv`'s yardstick does. A `VecEnv`, or an env
+    that cannot be copied, has none.
+    """
+
+    def __init__(self, env: Any, n_envs: int, episodic: bool) -> None:
+        self.greedy: Callable[[Any], Array] | None = None
+        self.takings, self._episodic, self._twins = Takings(), episodic, None
+        if not isinstance(env, VecEnv):
+            if n_envs > 1:
+                self._twins = DummyVecEnv([partial(copy.deepcopy, env)] * n_envs)
+            # The env itself takes part, so that its normalisers learn what the copies' do.
+            copies = [copy.deepcopy(env) for _ in range(n_envs - 1)]
+            env = DummyVecEnv([lambda each=each: each for each in (env, *copies)])  # type: ignore[misc]
+        super().__init__(env, action_space=finite(env.action_space))
+
+    def seed(self, seed: int | None = None) -> Any:
+        if self._twins is not None:
+            self._twins.seed(seed)
+        return self.venv.seed(seed)
+
+    def reset(self) -> Any:
+        if self._twins is not None:
+            self._twins_see = self._twins.reset()
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observation, reward, ended, infos = self.venv.step_wait()
+        if self._twins is None or self.greedy is None:
+            self.takings.add(len(reward), reward.sum(), None)
+            return observation, reward, ended, infos
+        self._twins_see, yardstick, _, _ = self._twins.step(self.greedy(self._twins_see))
+        self.takings.add(len(reward), reward.sum(), yardstick.sum())
+        if self._episodic:
+            yardstick -= yardstick.mean()  # a slot must keep its worth, or landing would be free
+        return observation, reward - yardstick, ended, infos
+
+    def sample(self) -> Any:
+        """A batch of observations met by random actions."""
+        self.reset()
+        seen: list[Any] = []
+        while len(seen) < _SAMPLE:
+            actions = np.array([self.action_space.sample() for _ in range(self.num_envs)])
+            seen += rows_of(self.venv.step(actions)[0])
+        return stacked(seen)
