@@ -189,6 +189,14 @@ def test_a_gpx_point_with_no_latitude_is_dropped_and_not_put_on_the_equator(save
     assert load_trace(save(text), BEIJING).report["rows_dropped"]["no position"] == 2
 
 
+def test_a_geojson_feature_that_is_not_marked_as_one_counts_as_dropped(save, monkeypatch):
+    pytest.importorskip("pyogrio")
+    monkeypatch.setattr(features, "BLOCK", 97)
+    text = geojson(walkers(every=600)).replace('"Feature"', '"feature"', 2)
+    report = load_trace(save(text), BEIJING).report
+    assert (report["rows_read"], report["rows_dropped"]) == (18, {'"type" is not "Feature"': 2})
+
+
 def test_the_times_of_a_lines_vertices_win_over_that_of_the_line(save):
     pytest.importorskip("pyogrio")
     fixes = walkers()

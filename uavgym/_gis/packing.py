@@ -6,13 +6,13 @@ import lzma
 import sqlite3
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
 from uavgym._errors import InputError
 
-COMPRESSED: dict[bytes, tuple[str, Any]] = {  # by first bytes: the name, and how to open it
+COMPRESSED: dict[bytes, tuple[str, Callable[..., Any]]] = {  # by first bytes: name and opener
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),

@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from uavgym.traces.trace import Floats, Ints
 from uavgym.traces.typed import frame_table
 
 _AXES = ("lon", "lat")
+_FEATURE_KEYS = ['"geometry"', '"properties"']
 _ODD_DEGREES = re.compile(r"""(\sl(?:at|on)\s*=\s*)(["'])(?!-?\d+(?:\.\d*)?\2)([^<>]*?)\2""")
 
 
@@ -27,26 +29,37 @@ def feature_table(text: Text, kind: str) -> Table:
     with tempfile.TemporaryDirectory(prefix="uavgym-") as folder:
         # A copy, since the text may be from an archive or in a code page that GDAL lacks.
         copy = Path(folder, kind)
-        with copy.open("w", encoding="utf-8") as out:
-            text.stream.seek(0)
-            block = text.stream.read(BLOCK).lstrip()
-            block = block.partition("?>")[2] if block.startswith("<?xml") else block
-            most = 0  # points, as each has a "lat"; the reader sets aside room for this many
-            while block:
-                more = text.stream.read(BLOCK)
-                end = block.rfind("<") if more and "<" in block[1:] else len(block)  # between tags
-                out.write(_as_written(block[:end]) if kind == "GPX" else block[:end])
-                most += block.count("lat") + 1
-                block = block[end:] + more
+        counts = _copy(text, copy, kind)
         if kind == "GeoJSON" and not vector_formats(copy):
             raise InputError("the file is JSON but not GeoJSON: save it as CSV")
         try:
             with open_vector(copy, f"Reading {kind}") as layers:
-                table = _gpx(layers, most) if kind == "GPX" else _geojson(layers[0])
+                table = (
+                    _gpx(layers, counts["lat"] + 1)
+                    if kind == "GPX"
+                    else _geojson(layers[0], counts)
+                )
         except InputError as error:
             raise type(error)(str(error).replace(repr(str(copy)), f"the {kind} file")) from None
     table.facts["file_type"] = kind
     return table
+
+
+def _copy(text: Text, copy: Path, kind: str) -> Counter[str]:
+    """Write the text as UTF-8, and count the words that each point or feature has once."""
+    opener, words = ("<", ["lat"]) if kind == "GPX" else ("{", _FEATURE_KEYS)
+    counts: Counter[str] = Counter()
+    text.stream.seek(0)
+    block = text.stream.read(BLOCK).lstrip()
+    block = block.partition("?>")[2] if block.startswith("<?xml") else block
+    with copy.open("w", encoding="utf-8") as out:
+        while block:
+            more = text.stream.read(BLOCK)
+            end = block.rfind(opener) if more and opener in block[1:] else len(block)
+            out.write(_as_written(block[:end]) if kind == "GPX" else block[:end])
+            counts.update({word: block.count(word, 0, end) for word in words})
+            block = block[end:] + more
+    return counts
 
 
 def _as_written(gpx: str) -> str:
@@ -64,7 +77,10 @@ def _as_written(gpx: str) -> str:
 
 
 def _gpx(layers: list[Layer], most: int) -> Table:
-    """The points of the tracks, or else the waypoints, or else those of the routes."""
+    """The points of the tracks, or else the waypoints, or else those of the routes.
+
+    The reader sets aside room for the `most` that there can be.
+    """
     by_name = {layer.name: layer for layer in layers}
     for name in ("track_points", "waypoints", "route_points"):
         features = by_name[name].read(columns=["track_fid", "type"], max_features=most)
@@ -79,12 +95,16 @@ def _gpx(layers: list[Layer], most: int) -> Table:
     return table
 
 
-def _geojson(layer: Layer) -> Table:
+def _geojson(layer: Layer, counts: Counter[str]) -> Table:
     # Dates stay as they are written, for GDAL would take 01/02/24 to be in 2001.
     features = layer.read(DATE_AS_STRING="YES", datetime_as_string=True)
     if features.geometry is None:
         raise InputError("the GeoJSON file has no geometry: save it as CSV")
-    return _placed(pd.DataFrame(features.columns, index=range(len(features.geometry))), features)
+    read = len(features.geometry)
+    table = _placed(pd.DataFrame(features.columns, index=range(read)), features)
+    if (lost := min(counts.values()) - read) > 0:  # GDAL passes over these in silence
+        table.skipped['"type" is not "Feature"'] = lost
+    return table
 
 
 def _placed(frame: pd.DataFrame, features: Features) -> Table:

@@ -109,7 +109,7 @@ def _plan(table: Table, options: Options) -> Plan:
         raise InputError(f"{flag('sheet')} is only for xlsx workbooks: leave it out")
     if not any(map(any, table.sample)):
         if any(table.header) and not any(map(position_role, table.header)):
-            raise InputError("the file has no rows of times and positions: it is not such a table")
+            raise InputError("the file has no rows of times and positions")
         raise EmptyError("the table is empty: it has no rows of data")
     return choose_columns(table, options)
 
