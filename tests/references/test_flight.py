@@ -198,6 +198,21 @@ def test_there_is_no_bound_where_its_argument_fails(keywords, time_limit, blind,
     assert "cannot be told from best-fixed" in why
 
 
+class ShowsUsers(gym.ObservationWrapper):
+    def observation(self, observation):
+        east = self.unwrapped.user_positions[:, 0].sum() > 0
+        return np.r_[observation[:-1], np.float32(east)]
+
+
+@pytest.mark.parametrize("leaks", [False, True])
+def test_a_wrapper_that_shows_the_users_loses_the_bound_and_stacked_frames_keep_it(leaks):
+    env = make(**SMALL, max_episode_steps=5)
+    env = ShowsUsers(env) if leaks else gym.wrappers.FrameStackObservation(env, 2)
+    comparison = uavgym.compare({"own": lambda seen: 1 + int(seen.flat[-1])}, env, 100)
+    assert (comparison.score_bound is None) == leaks
+    assert any("seen more" in note for note in comparison.notes) == leaks
+
+
 def test_the_scores_interval_covers_the_true_ratio():
     scale, rng, covered = make(**SMALL).unwrapped.task.scale, np.random.default_rng(0), 0
     for _ in range(400):
@@ -247,6 +262,37 @@ def test_a_teams_baselines_pickle_and_beat_staying_at_the_start():
     means = {result.policy: result.mean for result in uavgym.compare(policies, env, 400).results}
     assert means["planner"] > means["count-optimal"] > means["best-fixed"] > means["center"]
     assert min(means["majority-vote"], means["k-means"]) > means["center"]
+
+
+class Stadium:
+    def sample(self, rng, n, scenario):
+        sizes = rng.poisson(2, n)
+        return rng.uniform(600, 900, (sizes.sum(), 2)), sizes
+
+
+@pytest.mark.parametrize(
+    ("users", "uavs", "in_city"),
+    [("markov", 2, True), ("gauss-markov", 1, False), ("trace", 2, True), ("own", 1, True)],
+)
+def test_each_baseline_flies_if_it_is_listed_and_is_refused_if_not(lopsided, users, uavs, in_city):
+    keywords = {"uavs": uavs, "half_width": 1000, "position_step": 500, "altitude": 100, "grid": 2}
+    if in_city:
+        city = City.from_footprints([([box(140, 260, -500, 350)], 400)], 1000)
+        keywords |= {"buildings": city, "ground_step": 200}
+    if users == "trace":
+        keywords["users"] = uavgym.load_trace(lopsided, center=(0, 0), half_width=1000)
+    else:
+        keywords |= {"users": Stadium()} if users == "own" else {"crowd": users}
+    env = make(**keywords)
+    observation, listed = env.reset(seed=0)[0], env.unwrapped.task.baselines
+    assert ("planner" in listed, "fitted" in listed) == (users == "markov", users == "trace")
+    assert ("map-blind" in listed) == in_city
+    for name, kind in BY_NAME.items():
+        if name in listed:
+            assert kind(env).predict(observation)[0] in env.action_space
+        else:
+            with pytest.raises(InputError, match=f"(?i){name.replace('-', '-?')}"):
+                kind(env)
 
 
 def test_knowing_the_map_pays():

@@ -92,13 +92,14 @@ def test_expected_rewards_are_the_means_of_the_simulators(keywords):
 
 def test_the_stated_quadrature_error_covers_the_difference_from_a_fine_raster():
     task = flight(position_step=250, altitude=50, grid=2)
-    table, line = task.rules.model.table, (np.arange(1000) + 0.5) - 500
+    table, chances = task.rules.model.table, task.rules.model.crowd.chances
+    line = (np.arange(1000) + 0.5) - 500
     spots = np.stack(np.meshgrid(line, line)).reshape(2, -1)
     near = np.exp(-np.square(spots - task.gathering.centres[:, [31]]).sum(axis=0) / (2 * 75**2))
     law, square = 0.8 * near / near.sum() + 0.2 / len(near), task.areas.area_of(spots)
     payoff = np.log2(1 + task.terrain.snr(task.hover.points[12, :, None], spots))
-    np.testing.assert_allclose(table.chances[31], np.bincount(square, law), atol=1e-5)
-    missed = table.values[:, 12, 31] * table.chances[31] - np.bincount(square, law * payoff)
+    np.testing.assert_allclose(chances[31], np.bincount(square, law), atol=1e-5)
+    missed = table.values[:, 12, 31] * chances[31] - np.bincount(square, law * payoff)
     assert np.abs(missed).sum() < table.error < 1e-3
 
 

@@ -39,11 +39,17 @@ class FlightScale(Scale):
     def bound(self, plays: list[Play], trial: Trial) -> tuple[float | None, str]:
         bound, note = self.ceiling(trial.time_limit, all(play.blind for play in plays))
         if _gains(trial) is None:
-            note += " No score: in these episodes the planner cannot be told from best-fixed."
+            note += (
+                " No score: in these episodes the planner cannot be told from best-fixed, "
+                "though more steps may tell."
+            )
         return bound, note
 
     def ceiling(self, slots: int, blind: bool = True) -> tuple[float | None, str]:
-        """`bound`, for episodes of so many slots."""
+        """The score's bound over episodes of so many slots, or None; and a note that says so.
+
+        It is 1 + gap / gain, with the gap at its greatest and the gain at its least.
+        """
         if why := self._obstacle(slots, blind):
             return None, f"No bound: {why}."
         found = self.episodes(slots)
@@ -83,7 +89,10 @@ class FlightScale(Scale):
         if self.model.short_of_charge:
             return "the battery is so small that the planner saves it at the reward's expense"
         if not blind:
-            return "a policy here may have seen more than the env's own observations"
+            return (
+                "a policy here may have seen more than the env's own observations, or a wrapper "
+                "changed its flights"
+            )
         if math.prod(self._effort(slots)) * slots * task.hover.size > _MOST_WORK:
             return f"{slots:,} slots over {task.hover.size:,} hover points would take too long"
         return None

@@ -70,9 +70,8 @@ class Practice:
         task, kind = self.task, (rule.votes, rule.split_ties)
         if kind not in self._targets:
             self._targets[kind] = rule.targets(np.concatenate(self.counts))
-        targets = task.hover.nearest(rule.toward(self._targets[kind])).reshape(
-            _SLOTS, self.rows, -1
-        )
+        points = task.hover.nearest(rule.toward(self._targets[kind]))
+        targets = points.reshape(_SLOTS, self.rows, -1)
         flight = LatticeFlight(task.airspace, task.uavs, task.energy_weight, self.rows)
         total, flying = 0.0, np.ones(self.rows, dtype=bool)
         for users, counts, wanted in zip(self.users, self.counts, targets, strict=True):

@@ -116,14 +116,14 @@ class Flight3D(SpaceTask):
 
     @property
     def _steps_at_low_load(self) -> int:
-        return (
-            100_000 if self.scale is not None else 20_000 if self.uavs == 1 else 12_000 // self.uavs
-        )
+        if self.scale is not None:
+            return 100_000
+        return 20_000 if self.uavs == 1 else 12_000 // self.uavs
 
     def notes(self) -> list[str]:
-        notes = ["Empty slots pay 0. count-optimal has no memory: it heads for each slot's best."]
-        if why := self.rules.why_no_search():
-            notes.append(f"count-optimal is left out: {why}.")
+        why = self.rules.why_no_search()
+        greedy = f"is left out: {why}" if why else "has no memory: it heads for each slot's best"
+        notes = [f"Empty slots pay 0. count-optimal {greedy}."]
         if why := self.rules.why_no_score():
             notes.append(f"No score: {why}.")
         return notes + super().notes()

@@ -22,8 +22,7 @@ _LINKS = 2**21  # worked out at once in a city
 
 @dataclass(frozen=True)
 class HotspotValues:
-    chances: Array  # (places, squares) where one user stands
-    values: Array  # (squares, points, places) its expected payoff, given that square
+    values: Array  # (squares, points, places) the expected payoff of a user in that square
     error: float  # of a user's expected payoff, at whichever hover point is worst for that user
 
 
@@ -38,7 +37,7 @@ def hotspot_values(gathering: Gathering, grid: Grid, hover: HoverPoints) -> Hots
         rough -= sums
         error = float(np.abs(rough, out=rough).max(axis=1).sum() / PLACES)
     sums *= given
-    return HotspotValues(chances, sums, error + ROUNDING * float(sums.max()))
+    return HotspotValues(sums, error + ROUNDING * float(sums.max()))
 
 
 def square_chances(gathering: Gathering, grid: Grid) -> Array:
