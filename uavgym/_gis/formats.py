@@ -64,7 +64,7 @@ def members_of(file: Path) -> Iterator[tuple[list[Member], list[Member]]]:
 
 
 def on_disk(file: Path) -> Member:
-    return Member(PurePosixPath(file.name), partial(file.open, "rb"), file)
+    return Member(PurePosixPath(file.name), lambda: file.open("rb"), file)
 
 
 def _zipped(archive: zipfile.ZipFile, file: Path) -> list[Member]:
