@@ -1,6 +1,7 @@
 """What `plan` prints and saves: the paper's displacement, or a placement in 3D."""
 
 import sys
+from collections.abc import Iterator
 from contextlib import nullcontext
 from json import dumps
 from pathlib import Path
@@ -19,10 +20,6 @@ from uavgym.cli.tasks import env_from, task_from
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import DEPLOY_3D, Task, default_id, make_task
 
-_OPTIMA = {
-    "exact": "No other placement can expect more.",
-    "searched": "This is the best placement that a search found, and a better one may exist.",
-}
 _ALTITUDE = "metres above the ground, which is taken to be flat"
 
 
@@ -35,7 +32,7 @@ def give_plan(
     if form is None:
         raise InputError(f"{env_id} has no one place to hover: plan with --env {DEPLOY_3D}")
     if form == "displacement":
-        given = [*flags, *["out"] * (out is not None)]
+        given = flags if out is None else [*flags, "out"]
         refuse_others(given, SCENARIO, f"a plan for {env_id}: give --env {DEPLOY_3D}")
         _displacement(task_from(flags), counts, json)
         return
@@ -88,7 +85,7 @@ def _placement(task: Task, counts: list[int] | None) -> dict[str, Any]:
     """The task's answer, with `points`: each UAV of the best placement for what is known."""
     with progress_bar("Searching", None, shown=sys.stderr.isatty()):
         answer = task.plan(counts)
-    positions = np.array(answer.get("best", answer["best_fixed"])["positions"]) + 0.0
+    positions = np.array(answer.get("best", answer["best_fixed"])["positions"]) + 0.0  # no -0.0
     points = [
         {"uav": uav, "east": east, "north": north, "altitude": altitude}
         for uav, (east, north, altitude) in enumerate(positions.tolist())
@@ -118,22 +115,34 @@ def _print_placement(task: Task, answer: dict[str, Any]) -> None:
     columns |= {f"{name} (m)": (name, "z.1f") for name in ("altitude", "east", "north")}
     rows = [[format(p[key], form) for key, form in columns.values()] for p in answer["points"]]
     print_rows([list(columns), *rows])
+    print_notes(list(_notes(task, answer)))
+
+
+def _notes(task: Task, answer: dict[str, Any]) -> Iterator[str]:
+    """What the placement is worth, and how far to trust it."""
 
     def worth(value: float) -> str:
-        return f"{value:#.4g} {answer['unit']}".strip()
+        return f"{value:#.4g} {answer['unit']}"
 
     chosen = answer.get("best", answer["best_fixed"])
     expected = f"Expected {answer['objective']}: {worth(chosen['value'])}"
     if "best" in answer:
         expected += f", against {worth(chosen['best_fixed_value'])} for the best fixed placement"
-    notes = [f"{expected}.", _OPTIMA[answer["optimum"]]]
+    yield f"{expected}."
     if answer["fitted_to"]:
-        notes[1] = "It is fitted to the first 70% of the trace, and valued on those same users."
+        yield "It is fitted to the first 70% of the trace, and valued on those same users."
     if task.city is not None:
-        notes.append(f"The UAVs keep to hover points {task.keywords()['position_step']:g} m apart.")
+        yield f"Only hover points {task.keywords()['position_step']:g} m apart were considered."
+    if answer["optimum"] == "searched":
+        yield "This is the best placement that a search found, and a better one may exist."
+    elif not answer["fitted_to"]:
+        yield f"No other {'placement' if task.city is None else 'hover point'} can expect more."
+    if task.uavs > 1 and answer["objective"] == "throughput":
+        yield "Throughput ignores how many users share a UAV: for a team, try --objective rate."
     center = "" if task.center is None else " at {:.10g},{:.10g}".format(*task.center)
-    notes.append(f"Altitude is {_ALTITUDE}. East and north are from the cell's centre{center}.")
-    print_notes(notes + [f"Buildings: {answer['credit']}"] * bool(answer["credit"]))
+    yield f"Altitude is {_ALTITUDE}. East and north are from the cell's centre{center}."
+    if answer["credit"]:
+        yield f"Buildings: {answer['credit']}"
 
 
 def _save(folder: Path, task: Task, answer: dict[str, Any]) -> list[Path]:

@@ -15,6 +15,9 @@ _LABELS = {
     "mean_users": "fitted mu",
     "first_time": "cell first time",
     "last_time": "cell last time",
+    "default_height": "default height (m)",
+    "storey_height": "storey height (m)",
+    "tallest": "tallest (m)",
 }
 
 
@@ -30,8 +33,10 @@ def report_on(file: Path, flags: dict[str, Any], out: Path | None, json: bool) -
     if json:
         print_json(report | {"map": str(out)})
     else:
-        rows = [[_LABELS.get(k, k.replace("_", " ")), _words(v)] for k, v in report.items()]
-        print_rows(rows, header=False)
+        warnings = [["warning", _words(text)] for text in report.get("warnings", ())]
+        facts = {key: value for key, value in report.items() if key != "warnings"}
+        rows = [[_LABELS.get(k, k.replace("_", " ")), _words(v)] for k, v in facts.items()]
+        print_rows(rows + warnings, header=False)
     note(f"Saved the {'map' if is_city else 'density map'} as {out}")
 
 

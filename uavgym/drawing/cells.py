@@ -10,7 +10,7 @@ from uavgym.world.fleet import Layout
 from uavgym.world.sensors import Sectors
 from uavgym.world.users import Users
 
-_COVERED, _MISSED = "#0072B2", "#8a8a8a"
+COVERED, _MISSED = "#0072B2", "#8a8a8a"
 UAV_COLOUR = "#D55E00"
 
 
@@ -74,7 +74,7 @@ def draw_cells(
     distance = np.linalg.norm(places - positions[shown.owner], axis=1)
     covered = scenario.snr(distance) >= scenario.threshold
     for place, inside in zip(pixels(places + centres[shown.owner]), covered, strict=True):
-        pen.ellipse(box(place, dot), _COVERED if inside else _MISSED)
+        pen.ellipse(box(place, dot), COVERED if inside else _MISSED)
     for uav in uavs:
         uav_icon(pen, uav, dot, colour)
     return finish(ground, caption)

@@ -11,11 +11,16 @@ from uavgym.evaluation import Comparison
 from uavgym.evaluation.results import unit_of
 from uavgym.figures.moves import draw_moves, typical_observations
 from uavgym.figures.style import colour_of, new_figure, tidy
-from uavgym.figures.teams import HALO, draw_paths, draw_placements
+from uavgym.figures.teams import draw_paths, draw_placements
 from uavgym.tasks import Task
 
 _WIDTH, _TOP = 11, 3.7  # inches
 _CEILING: dict[str, Any] = {"color": "#B00020", "ls": ":", "lw": 1.5}
+_SCORE_OF_ONE = {
+    "exact": "the exact\noptimum for the counts",
+    "searched": "the best that a\nsearch found for the counts",
+    "bounded": "the planner",
+}
 
 
 def benchmark_figure(
@@ -24,7 +29,7 @@ def benchmark_figure(
     curves = {name: curve for name, curve in curves.items() if curve}
     heading, height, draw = _picture(task, len(policies.keys() - {"random"}))
     figure = new_figure(_WIDTH, _TOP + height)
-    figure.suptitle(title_of(task), parse_math=False)
+    figure.suptitle(", ".join([task.env_id, *task.title]), parse_math=False)
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[_TOP, height])[:, 0]
     axes = top.subplots(1, 1 + bool(curves), squeeze=False)[0]
     unit = unit_of(comparison.scenario)
@@ -53,38 +58,36 @@ def _picture(task: Task, columns: int) -> tuple[str, float, Callable[..., Any]]:
     return heading, 2.9 if task.scenario.dim == 2 else 2.0, draw
 
 
-def title_of(task: Task) -> str:
-    return ", ".join([task.env_id, *task.title])
-
-
 def _values(axes: Any, comparison: Comparison, unit: str) -> None:
-    for row, result in enumerate(comparison.results):
+    results = comparison.results
+    for row, result in enumerate(results):
         colour = colour_of(result.policy)
         axes.errorbar(result.mean, row, xerr=result.ci95, fmt="o", ms=4, capsize=5, color=colour)
-        spread = f" ± {result.score_ci95:.3f}" if result.score_ci95 else ""
-        score = "" if result.score is None else f"  (score {result.score:z.3f}{spread})"
-        axes.annotate(
-            f"{result.mean:#.4g}{score}",
-            (result.mean + result.ci95, row),
-            xytext=(7, 0),
-            textcoords="offset points",
-            va="center",
-            fontsize="small",
-            path_effects=HALO,
-        )
     if (ceiling := _ceiling(comparison)) is not None:
-        label = f"ceiling: score {comparison.score_bound:.3f} "
         axes.axvline(ceiling, **_CEILING, zorder=1)
-        axes.text(
-            ceiling, -0.42, label, ha="right", va="top", fontsize="small", color=_CEILING["color"]
-        )
-    names = [result.policy for result in comparison.results]
-    axes.set_yticks(range(len(names)), names, parse_math=False)
-    axes.set_ylim(len(names) - 0.5, -0.5)
-    left, right = axes.get_xlim()
-    room = 0.7 if any(result.score_ci95 for result in comparison.results) else 0.42
-    axes.set_xlim(left, right + room * (right - left))  # for the labels
+        label = f"ceiling: score {comparison.score_bound:.4f} "
+        axes.text(ceiling, 0, label, ha="right", va="center", color=_CEILING["color"], size="small")
+    axes.set_yticks(range(len(results)), [result.policy for result in results], parse_math=False)
+    axes.set_ylim(len(results) - 0.5, -0.5)
     tidy(axes, f"mean {unit}", "", f"(a) On the same {comparison.steps:,} steps, 95% intervals")
+
+    _column(axes, 42, "mean", [f"{result.mean:#.4g}" for result in results])
+    if any(result.score is not None for result in results):
+        scores = ["-" if r.score is None else f"{r.score:z.3f}" for r in results]
+        _column(axes, 84, "score", scores)
+        spreads = [f" ± {r.score_ci95:.3f}" if r.score_ci95 else "" for r in results]
+        _column(axes, 84, "", spreads, "left")
+        if meaning := _SCORE_OF_ONE.get(comparison.optimum or ""):
+            style = {"textcoords": "offset points", "va": "top", "size": "x-small"}
+            axes.annotate(f"Score 1 is {meaning}", (1, 0), (14, -6), "axes fraction", **style)
+
+
+def _column(axes: Any, points: float, heading: str, cells: list[str], side: str = "right") -> None:
+    """A column of text, aligned so many `points` beyond the plot."""
+    style = {"textcoords": "offset points", "ha": side, "va": "center", "size": "small"}
+    axes.annotate(heading, (1, 1), (points, 4), "axes fraction", weight="bold", **style)
+    for row, cell in enumerate(cells):
+        axes.annotate(cell, (1, row), (points, 0), axes.get_yaxis_transform(), **style)
 
 
 def _ceiling(comparison: Comparison) -> float | None:

@@ -35,14 +35,16 @@ def coverage_figure(task: Task, positions: Array, counts: list[int] | None = Non
         draw_buildings(axes, task.city)
     _draw_users(axes, task, counts)
     style: dict[str, Any] = {"color": _MARKER, "mec": "white", "mew": 1.2, "ms": 12, "zorder": 5}
-    axes.plot(*positions[:, :2].T, "^", clip_on=False, label="UAV: altitude", **style)
+    axes.plot(
+        *positions[:, :2].T, "^", clip_on=False, label="UAV, with its number and altitude", **style
+    )
     label_uavs(axes, positions, [f"{i}: {z:.0f} m" for i, z in enumerate(positions[:, 2])], 4.5)
 
     center = task.center
     place = "" if center is None else f"\nabout {center[0]:.10g}, {center[1]:.10g}"
     title = ", ".join(part if len(part) <= 40 else f"{part[:37]}..." for part in task.title)
     axes.set_title(
-        f"Best for {task.scenario.objective}: {title}{place}",
+        f"Planned for {task.scenario.objective}: {title}{place}",
         fontsize="medium",
         parse_math=False,
         wrap=True,

@@ -18,7 +18,7 @@ from uavgym.tasks import Task
 from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.users import batch_cells
 
-HALO = [withStroke(linewidth=2.5, foreground="white")]
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
 _USERS = "#E6B800"
 _MOST_LABELLED = 6  # UAVs; the altitudes of more would hide a small map
 _MOST_DOTS = 3000
@@ -34,7 +34,8 @@ def draw_placements(figure: Any, task: Task, policies: dict[str, Any]) -> None:
         placements = positions_for(task, Actor(policy, task, task, 0), seen)
         for axes, counts, team in zip(column, seen, placements, strict=True):
             _draw_cell(axes, task)
-            draw_counts(axes, task, counts, "x-small")
+            _tint_squares(axes, task, counts)
+            number_squares(axes, task, counts, "x-small")
             axes.plot(*team[:, :2].T, "^", color=colour_of(name), mec="white", ms=9, clip_on=False)
             if len(team) <= _MOST_LABELLED:
                 label_uavs(axes, team, [f"{z:.0f} m" for z in team[:, 2]], inches)
@@ -66,31 +67,32 @@ def draw_paths(figure: Any, task: Task, policies: dict[str, Any]) -> None:
     _credit_once(maps)
 
 
-def draw_counts(axes: Any, task: Task, counts: Array, size: str) -> None:
-    """Each occupied square, tinted, with its count in the corner."""
+def _tint_squares(axes: Any, task: Task, counts: Array) -> None:
     reach, side = task.scenario.half_width, round(task.areas.size**0.5)
     grid = np.asarray(counts, dtype=float).reshape(side, side)
     tint = np.zeros((side, side, 4))
     tint[...] = (1, 0.8, 0, 0)
     tint[..., 3] = 0.55 * (grid / max(grid.max(), 3)) ** 0.7
-    axes.imshow(tint, extent=(-reach, reach, -reach, reach), interpolation="nearest", zorder=1.7)
-    number_squares(axes, task, counts, size)
+    axes.imshow(tint, extent=(-reach, reach, -reach, reach), interpolation="nearest", zorder=1.4)
 
 
 def number_squares(axes: Any, task: Task, counts: Array, size: str) -> None:
+    """Each occupied square's count in its corner, unless the squares are too small."""
     reach, side = task.scenario.half_width, round(task.areas.size**0.5)
     corners = (task.areas.centres + np.array([-0.85, 0.85]) / side) * reach
     for corner, count in zip(corners, counts, strict=True):
         if count and side <= 8:
-            axes.text(*corner, f"{count:.0f}", va="top", fontsize=size, path_effects=HALO)
+            axes.text(*corner, f"{count:.0f}", va="top", fontsize=size, path_effects=_HALO)
 
 
 def label_uavs(axes: Any, team: Array, labels: list[str], inches: float) -> None:
-    """A label beside each UAV, on a map that is about this many `inches` wide."""
+    """A label beside each UAV, clear of the counts, on a map about this many `inches` wide."""
     reach, point = axes.get_xlim()[1], 2 / (72 * inches)  # a typographic point, in half-widths
     size = (5.6 * max(map(len, labels)) * point, 10 * point)
-    places = label_places(team[:, :2] / reach, size, 6 * point) * reach
-    style = {"fontsize": 8, "fontweight": "bold", "path_effects": HALO, "zorder": 6}
+    corners = [text.get_position() for text in axes.texts if text.get_transform() is axes.transData]
+    counts = np.reshape(corners, (-1, 2)) / reach + (3 * point, -4 * point)
+    places = label_places(team[:, :2] / reach, size, 6 * point, counts) * reach
+    style = {"fontsize": 8, "fontweight": "bold", "path_effects": _HALO, "zorder": 6}
     for place, label in zip(places, labels, strict=True):
         axes.text(*place, label, ha="center", va="center", **style)
 
