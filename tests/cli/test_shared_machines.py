@@ -30,9 +30,9 @@ INSPECT = "inspect trace.csv --center 0,0"
 # Each command, a function that it calls in the midst of its work, and its default output.
 COMMANDS = [
     (BENCHMARK, "uavgym.benchmark:compare", "runs/benchmark"),
-    (WATCH, "uavgym.figures.animation:draw", "runs/watch.gif"),
+    (WATCH, "uavgym.figures.animation:play", "runs/watch.gif"),
     (REPRODUCE, "uavgym.reproduce.run:progress_bar", "runs/paper"),
-    (INSPECT, "uavgym.cli.analysis:load_trace", "runs/density.png"),
+    (INSPECT, "uavgym.cli.reports:load_trace", "runs/density.png"),
 ]
 each_command = pytest.mark.parametrize(
     ("command", "midst", "default"), COMMANDS, ids=[c.split()[0] for c, *_ in COMMANDS]

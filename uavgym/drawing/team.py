@@ -19,6 +19,7 @@ _COLOURS = (
     "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255",
     "#117733", "#999933", "#AA4499", "#44AA99", "#CC6677", "#88CCEE", "#661100", "#000000",
 )  # fmt: skip
+_HALO: dict[str, Any] = {"stroke_width": 2 * SCALE, "stroke_fill": "white"}
 _MOST_LINES = 200
 _KEY = "Users: filled in sight, hollow blocked. Darker buildings are taller."
 
@@ -51,12 +52,7 @@ def draw_team(
 
     ground = _backdrop(streets and streets.city, grid.side, span).copy()
     pen = ImageDraw.Draw(ground, "RGBA")
-    square = span / grid.side
-    centres = pixels(grid.centres * grid.half_width)
-    for centre, count in zip(centres, users.counts(grid)[0], strict=True):
-        if count and square >= 24 * SCALE:
-            corner = tuple(centre - square / 2 + 4 * SCALE)
-            pen.text(corner, f"{count:.0f}", INK, font(13), stroke_width=SCALE, stroke_fill="white")
+    numbered = _draw_counts(pen, grid, users.counts(grid)[0], span)
     paths = [] if trail is None else list(pixels(trail).swapaxes(0, 1))
     for path, ink in zip(paths, colours, strict=False):
         pen.line(path.ravel().tolist(), ink + "38", 6 * SCALE, joint="curve")
@@ -74,14 +70,32 @@ def draw_team(
         pen.ellipse(box(place, 4 * SCALE), colours[uav] if seen else "white", colours[uav], 3)
     for place, ink in zip(uavs, colours, strict=True):
         uav_icon(pen, place, 4.5 * SCALE, ink)
-    unit = 2 * SCALE / span  # a pixel of the finished frame, in half-widths
-    beside = label_places(positions[:, :2] / grid.half_width, (42 * unit, 15 * unit), 13 * unit)
-    for place, altitude, ink in zip(
-        _pixels(beside, 1, span), positions[:, 2], colours, strict=True
-    ):
-        text = f"{altitude:.0f} m"
-        pen.text(tuple(place), text, ink, font(13), "mm", stroke_width=4, stroke_fill="white")
+    _draw_altitudes(pen, uavs, positions[:, 2], colours, numbered, span)
     return finish(ground, caption, "" if streets is None else _KEY)
+
+
+def _draw_counts(pen: Any, grid: Grid, counts: Array, span: int) -> Array:
+    """Each occupied square's count in its corner, if it fits. Returns the middle of each."""
+    square = span / grid.side
+    shown = (counts > 0) & (square >= 24 * SCALE)
+    corners = _pixels(grid.centres[shown], 1, span) - square / 2 + 4 * SCALE
+    for corner, count in zip(corners, counts[shown], strict=True):
+        pen.text(tuple(corner), f"{count:.0f}", INK, font(13), **_HALO)
+    return corners + np.array([4, 8]) * SCALE
+
+
+def _draw_altitudes(
+    pen: Any, uavs: Array, altitudes: Array, colours: tuple[str, ...], taken: Array, span: int
+) -> None:
+    """Beside each UAV, and clear of the `taken` places. Both are in pixels."""
+    half = span / 2
+    unit = SCALE / half  # a pixel of the finished frame, in half-widths
+    flip = np.array([half, -half])  # so that a label goes above its UAV where it can
+    middles = label_places(
+        (uavs - half) / flip, (42 * unit, 15 * unit), 13 * unit, (taken - half) / flip
+    )
+    for middle, altitude, ink in zip(middles * flip + half, altitudes, colours, strict=True):
+        pen.text(tuple(middle), f"{altitude:.0f} m", ink, font(13), "mm", **_HALO)
 
 
 def _link(user: Array, uav: Array, clear: bool) -> Array:
@@ -110,5 +124,5 @@ def _backdrop(city: Any, side: int, span: int) -> Image.Image:
     pen.rectangle([0, 0, span - 1, span - 1], None, INK, SCALE)
     if city and (credit := city.report.get("credit")):
         corner = (span - 4 * SCALE, span - 4 * SCALE)
-        pen.text(corner, credit, INK, font(9), "rd", stroke_width=SCALE, stroke_fill="white")
+        pen.text(corner, credit, INK, font(9), "rd", **_HALO)
     return image

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 
 from uavgym.cities import City
-from uavgym.figures.style import new_figure
+from uavgym.figures.style import new_figure, shortened
 
 # Neither starts at white, which is open ground.
 _GREYS = ListedColormap(colormaps["Greys"](np.linspace(0.25, 0.9, 256)))
@@ -62,7 +62,7 @@ def city_figure(city: City) -> Figure:
     figure = new_figure(7.2, 6.4)
     axes = figure.add_subplot()
     figure.colorbar(draw_buildings(axes, city, shade=True), label="Height (m)", shrink=0.8)
-    name = city.name if len(city.name) <= 60 else f"{city.name[:57]}..."
+    name = shortened(city.name, 60)
     place = "" if city.center is None else f" at {city.center[0]:.10g}, {city.center[1]:.10g}"
     count = city.report["buildings"]
     axes.set_title(

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from uavgym.figures.city import draw_buildings
-from uavgym.figures.style import new_figure
+from uavgym.figures.style import new_figure, shortened
 from uavgym.figures.teams import label_uavs, number_squares
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
@@ -42,7 +42,8 @@ def coverage_figure(task: Task, positions: Array, counts: list[int] | None = Non
 
     center = task.center
     place = "" if center is None else f"\nabout {center[0]:.10g}, {center[1]:.10g}"
-    title = ", ".join(part if len(part) <= 40 else f"{part[:37]}..." for part in task.title)
+    parts = [part for part in task.title if counts is None or not part.startswith("μ =")]
+    title = ", ".join(shortened(part, 40) for part in parts)
     axes.set_title(
         f"Planned for {task.scenario.objective}: {title}{place}",
         fontsize="medium",

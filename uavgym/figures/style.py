@@ -34,6 +34,10 @@ def colour_of(policy: str) -> str:
     return _COLOURS.get(policy, "#882255")
 
 
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
 def new_figure(width: float, height: float) -> Figure:
     """Sizes are in inches."""
     return Figure(figsize=(width, height), layout="constrained")
