@@ -59,7 +59,8 @@ def test_benchmark_trains_a_fleet_on_both_rewards(run, document):
 def test_benchmark_flies_at_unlimited_speed(run, document):
     flags = ["--env", FLIGHT_2D, "--max-speed", "inf"]
     results = document("benchmark", *QUICK, *flags, "--out", "o")
-    assert names(results) == [*BASELINES, "ppo"] and results["results"][-1]["score"] is None
+    assert names(results) == [*BASELINES, "follow", "ppo"]
+    assert results["results"][-1]["score"] is None
     assert document("benchmark", "--agent", "o/agent", "--eval-steps", 400) == results
 
 

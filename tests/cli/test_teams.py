@@ -7,12 +7,15 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageColor
 
 import uavgym
+from uavgym.baselines import CountOptimal
 from uavgym.cli.output import print_rows
 from uavgym.drawing.labels import label_places
+from uavgym.drawing.team import team_colours
 from uavgym.evaluation import Comparison, Result
+from uavgym.figures.animation import write_gif
 from uavgym.figures.benchmark import benchmark_figure
 from uavgym.figures.playing import play
 from uavgym.figures.style import colour_of
@@ -37,7 +40,7 @@ def test_flight_is_benchmarked_with_its_ceiling(run):
     status, table, errors = run("benchmark", *flags)
     assert status == 0, errors
     saved = uavgym.load_results("o")
-    assert saved.optimum == "bounded" and f"{saved.score_bound:.3f}" in table
+    assert saved.optimum == "bounded" and f"{saved.score_bound:.4f}" in table
 
 
 def test_the_ceiling_is_drawn_where_the_score_would_be_the_bound():
@@ -49,6 +52,8 @@ def test_the_ceiling_is_drawn_where_the_score_would_be_the_bound():
     figure = benchmark_figure(task, comparison, {"still": lambda observation: 0}, {})
     (ceiling,) = (line for line in figure.axes[0].lines if line.get_linestyle() == ":")
     assert ceiling.get_xdata()[0] == pytest.approx(7.1)
+    texts = {text.get_text().strip() for text in figure.axes[0].texts}
+    assert {"ceiling: score 1.0500", "Score 1 is the planner", "7.000", "1.000"} <= texts
 
 
 def test_plan_prints_where_count_optimal_sends_each_uav(run, document):
@@ -56,7 +61,7 @@ def test_plan_prints_where_count_optimal_sends_each_uav(run, document):
     points = document("plan", *flags)["points"]
     env = gym.make("UAVDeploy3D-v0", uavs=2, grid=2, objective="rate")
     env.reset(seed=0)
-    flown = env.step(uavgym.CountOptimal(env).predict(np.float32([3, 0, 0, 2]))[0])[-1]["position"]
+    flown = env.step(CountOptimal(env).predict(np.float32([3, 0, 0, 2]))[0])[-1]["position"]
     planned = np.array([[p["east"], p["north"], p["altitude"]] for p in points])
     assert planned == pytest.approx(flown, abs=0.01)
     assert sorted(np.sign(planned[:, :2]).tolist()) == [[-1, 1], [1, -1]]
@@ -71,6 +76,15 @@ def test_watch_draws_a_panel_for_each_policy(document, flags):
     with Image.open(report["out"]) as gif:
         assert (gif.n_frames, gif.width) == (3, 384 * len(report["mean_rewards"]))
     assert len(report["mean_rewards"]) > 1 and min(report["mean_rewards"].values()) > 0
+
+
+def test_a_film_keeps_the_colours_of_its_frames(tmp_path):
+    task = make_task(FLIGHT_3D, KEYWORDS | {"uavs": 3})
+    hover = {"still": lambda observation: np.zeros(3, dtype=int)}
+    write_gif(tmp_path / "a.gif", task, hover, frames=2)
+    with Image.open(tmp_path / "a.gif") as gif:
+        shown = {colour for _, colour in gif.convert("RGB").getcolors()}
+    assert {ImageColor.getrgb(ink) for ink in (*team_colours(3), "white")} <= shown
 
 
 def test_a_picture_keeps_a_policy_s_memory_for_one_episode():
@@ -103,6 +117,13 @@ def test_labels_stay_in_the_cell_and_off_each_other():
         assert apart.sum() == len(points) * (len(points) - 1)
 
 
+def test_a_label_keeps_off_a_count_that_would_read_as_its_first_digit():
+    size, count = (0.25, 0.08), np.array([-0.14, 0.09])
+    (above,), (aside,) = (label_places(np.zeros((1, 2)), size, 0.05, c) for c in ([], [count]))
+    reach = np.divide(size, 2) + 0.05
+    assert (np.abs(above - count) < reach).all() and (np.abs(aside - count) >= reach).any()
+
+
 def test_a_table_too_wide_for_the_terminal_keeps_every_number_whole(capsys, monkeypatch):
     for name, value in {"FORCE_COLOR": "1", "COLUMNS": "60", "TERM": "xterm"}.items():
         monkeypatch.setenv(name, value)
@@ -127,7 +148,9 @@ def test_a_table_too_wide_for_the_terminal_keeps_every_number_whole(capsys, monk
         ("benchmark --no-ppo --reference ppo", "--reference"),
         ("benchmark --env UAVDeploy2D-v0 --uavs 2", "uavs"),
         ("benchmark --env UAVFlight3D-v0 --action-mode discrete", "action_mode"),
-        ("benchmark --env UAVFlight3D-v0 --position-step 5", "limit"),
+        ("benchmark --env UAVFlight3D-v0 --position-step 5 --reference planner", "limit"),
+        ("watch --env UAVFlight3D-v0 --position-step 5 --policies planner", "limit"),
+        ("watch --uavs 16 --grid 32 --mean-users 500 --policies count-optimal", "limit"),
         ("benchmark --env UAVFlight3D-v0 --hotspots 2", "gauss-markov"),
         ("train --out o --uavs 2 --algorithm dqn", "dqn"),
         ("train --out o --env UAVFlight3D-v0 --algorithm sac", "sac"),

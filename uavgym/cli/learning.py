@@ -123,21 +123,21 @@ def watch(
     json: Json = False,
 ) -> None:
     """Write a GIF of policies side by side on the same users."""
+    from uavgym.benchmark import check_policy, saved_agent
     from uavgym.evaluation.lineup import chosen
     from uavgym.figures.animation import check_gif, write_gif
 
     task = task_from(flags, agent)
     names = None if policies is None else split("policies", policies, str)
     check_gif(out, frames, seed or 0)  # before the baselines, which can take long to tune
+    for name in names or ():
+        check_policy("--policies", name, task)
     with new_file(out, Path("runs/watch.gif")) as out:
         shown = chosen(task, names)
         if agent is not None:
-            from uavgym.training.saving import load_agent, read_record, warn_if_unfinished
-
-            record = read_record(agent)
-            shown[record["algorithm"]] = load_agent(agent)
-            warn_if_unfinished(agent)
-            warn_if_another_city(record["keywords"], task, f"The agent in {agent}")
+            name, model = saved_agent(agent)
+            shown[name] = model
+            warn_if_another_city(model.uavgym_keywords, task, name)
         means = write_gif(out, task, shown, frames, seed or 0, progress=True)
     if json:
         print_json({"out": str(out), "frames": frames, "mean_rewards": means})

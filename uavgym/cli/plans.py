@@ -38,6 +38,8 @@ def give_plan(
         return
     if "slot_seconds" in flags and "trace" not in flags:
         raise InputError("--slot-seconds is for reading a trace: give --trace too")
+    if counts is not None and not any(counts):
+        raise InputError("the counts are all zero: with no users, every placement earns nothing")
     saves = out is not None or flags.keys() & {"buildings", "trace"}
     with new_folder(out, Path("runs/plan")) if saves else nullcontext() as folder:
         task = task_from(flags)
