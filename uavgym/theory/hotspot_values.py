@@ -9,9 +9,9 @@ from scipy.special import ndtr
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
 from uavgym.theory.filtering import ROUNDING
+from uavgym.theory.link import mean_payoff
 from uavgym.world.hotspot import GATHERED, PLACES, SIDE, Gathering
 from uavgym.world.hover import HoverPoints
-from uavgym.world.radio import rate
 from uavgym.world.sensors import Grid
 from uavgym.world.terrain import Streets
 
@@ -52,19 +52,13 @@ def square_chances(gathering: Gathering, grid: Grid) -> Array:
     return GATHERED * near + (1 - GATHERED) / grid.size
 
 
-def mean_payoff(scenario: Scenario, snr: Array) -> Array:
-    """A user's success, or else its bit/s/Hz, averaged over fading about a mean `snr`."""
-    fading = scenario.fading
-    if scenario.objective == "success":
-        if fading is None:
-            return (snr >= scenario.threshold) * 1.0
-        return fading.exceeds(scenario.threshold / np.maximum(snr, 1e-150))
-    if fading is None:
-        return rate(snr)
-    gains, weights = fading.quadrature()
+def _payoffs(scenario: Scenario, snr: Array) -> Array:
+    """`mean_payoff`, from a table where each link would take a quadrature."""
+    if scenario.fading is None or scenario.objective == "success":
+        return mean_payoff(scenario, snr)
     logs = np.log(np.maximum(snr, 1e-30))
     knots = np.arange(logs.min(), logs.max() + 0.004, 0.002)  # interpolation errs by under 2e-7
-    return np.interp(logs, knots, rate(np.exp(knots)[:, None] * gains) @ weights)
+    return np.interp(logs, knots, mean_payoff(scenario, np.exp(knots)))
 
 
 def _over_streets(gathering: Gathering, grid: Grid, hover: HoverPoints) -> Array:
@@ -78,7 +72,7 @@ def _over_streets(gathering: Gathering, grid: Grid, hover: HoverPoints) -> Array
         for first in range(0, len(spots), size):
             part = spots[first : first + size]
             snr = streets.snr(air, streets.spots[:, None, part])
-            sums[j] += mean_payoff(gathering.scenario, snr) @ laws[:, part].T
+            sums[j] += _payoffs(gathering.scenario, snr) @ laws[:, part].T
     return sums
 
 
@@ -124,7 +118,7 @@ def _cell_payoffs(scenario: Scenario, altitude: float, cells: int) -> Array:
     """
     step, count = 2 * scenario.half_width / cells, math.ceil(cells * math.sqrt(2)) * _RADII
     radii = np.minimum((np.arange(count) + 0.5) * step / _RADII, scenario.diameter)
-    payoff = mean_payoff(scenario, scenario.model.snr(scenario.reference_snr, radii**2, altitude))
+    payoff = _payoffs(scenario, scenario.model.snr(scenario.reference_snr, radii**2, altitude))
     integral = np.r_[0, payoff.cumsum()] / _RADII
     means = integral[_RADII:] - integral[:-_RADII]  # the first is centred half a cell out
     squared = (np.arange(cells) + 0.5) ** 2
