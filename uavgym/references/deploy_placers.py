@@ -7,6 +7,9 @@ import numpy as np
 
 from uavgym.references.placement import Ground, Placer, even_ground, seen_ground, training_users
 from uavgym.references.placement.placer import digest
+from uavgym.scenario import Scenario3D, override
+from uavgym.scenario.channel import LineOfSight
+from uavgym.scenario.geometry import Array
 from uavgym.traces import Trace
 from uavgym.world.hover import HoverPoints
 from uavgym.world.populations import Draw
@@ -17,6 +20,16 @@ from uavgym.world.users import Users, batch_cells
 
 _SAMPLED_USERS = 2**16  # of a source of the user's own, to fit to
 _STREAM = 0xF17  # sets them apart from the users of any env or evaluation
+
+
+@dataclass(frozen=True)
+class _InSight:
+    """The channel of an empty city."""
+
+    loss_db: float
+
+    def gain(self, distance: Array, altitude: float) -> Array:
+        return 10 ** (-self.loss_db / 10) / (distance**2 + altitude**2)
 
 
 @dataclass
@@ -74,12 +87,25 @@ class Placers:
         return self._placer(name, self.team, ground, self._in_city or self.stepped)
 
     @cached_property
-    def blind(self) -> Placer | None:
-        """In a city, the search for open ground."""
+    def blind(self) -> list[Placer]:
+        """In a city, the searches for open ground: under the channel's preset, and in plain sight.
+
+        A preset stands for a typical city, and a real one may be nothing like it.
+        """
+        scenario, ground = self.team.scenario, Ground(self.grid)
         if not self._in_city:
-            return None
-        team = replace(self.team, terrain=OpenGround(self.team.scenario))
-        return self._placer("blind", team, Ground(self.grid), False)
+            return []
+        assert isinstance(scenario.model, LineOfSight)
+        in_sight = {
+            "channel": _InSight(scenario.model.los_db),
+            "snr_threshold_db": scenario.snr_threshold_db,
+        }
+        clear = Scenario3D(**override(scenario.keywords(), in_sight))
+        teams = {
+            name: replace(self.team, scenario=assumed, terrain=OpenGround(assumed))
+            for name, assumed in (("blind", scenario), ("blind in sight", clear))
+        }
+        return [self._placer(name, team, ground, False) for name, team in teams.items()]
 
     def too_costly(self) -> str | None:
         return self.even.too_costly()

@@ -9,11 +9,12 @@ from uavgym.references.placement.ground import (
     training_users,
 )
 from uavgym.references.placement.placer import REFERENCE_VERSION, Placer
-from uavgym.references.placement.targets import kmeans_targets, vote_targets, with_spares
+from uavgym.references.placement.targets import Heuristic, kmeans_targets, vote_targets, with_spares
 
 __all__ = [
     "REFERENCE_VERSION",
     "Ground",
+    "Heuristic",
     "Placer",
     "Scattered",
     "even_ground",

@@ -1,4 +1,6 @@
-"""Where majority vote and k-means send each UAV, before any tuning."""
+"""Where majority vote and k-means send each UAV."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -7,6 +9,40 @@ from uavgym.scenario.geometry import SECTOR_SIGNS, Array
 from uavgym.world.sensors import Grid
 
 _RESTARTS, _LLOYD_STEPS = 8, 8
+
+
+@dataclass(frozen=True)
+class Heuristic:
+    """Majority vote, or else k-means: from (n, squares) counts to (n, uavs, 3) metres."""
+
+    grid: Grid
+    uavs: int
+    votes: bool
+    beta: float  # the share of the way from the centre to each target
+    altitude: float
+    parked: float | None = None  # the altitude of UAVs left over; None if they join the others
+    split_ties: bool = False
+
+    def __call__(self, counts: Array) -> Array:
+        return self.toward(self.targets(counts))
+
+    def targets(self, counts: Array) -> Array:
+        if not self.votes:
+            return kmeans_targets(counts, self.grid, self.uavs)
+        return vote_targets(counts, self.grid, self.uavs, self.split_ties)
+
+    def toward(self, targets: Array) -> Array:
+        return with_spares(self.beta * targets, self.altitude, self.grid, self.parked)
+
+    def settings(self) -> Array:
+        """What tuning chooses, in a form that the cache can hold."""
+        return np.array([self.beta, self.altitude, self.parked or 0, self.split_ties])
+
+    def with_settings(self, settings: Array) -> "Heuristic":
+        beta, altitude, parked, split = settings.tolist()
+        return replace(
+            self, beta=beta, altitude=altitude, parked=parked or None, split_ties=bool(split)
+        )
 
 
 def vote_targets(counts: Array, grid: Grid, uavs: int, split_ties: bool = False) -> Array:
