@@ -191,8 +191,15 @@ class Scenario:
         """Mean SNR, linear, of a user at a horizontal distance from the UAV."""
         return self.snr_at_squared(distance * distance)
 
+    @property
+    def fixed_altitude(self) -> float:
+        """`altitude`, which a 3D scenario may not have."""
+        if self.altitude is None:
+            raise InputError("the paper's formulas hold at one altitude: give altitude to fix it")
+        return self.altitude
+
     def snr_at_squared(self, squared: Array) -> Array:
-        return self.model.snr(self.reference_snr, squared, self.altitude)
+        return self.model.snr(self.reference_snr, squared, self.fixed_altitude)
 
     @cached_property
     def coverage_edges(self) -> tuple[float, ...]:
@@ -217,7 +224,8 @@ class Scenario:
         far = self.diameter
         if not isinstance(self.model, Checked):  # a user's gain need not exist outside the cell
             far = max(far, 1.01 * math.sqrt(self.reference_snr / self.threshold))
-        return self.altitude * np.sinh(np.linspace(0, math.asinh(far / self.altitude), 2048))
+        altitude = self.fixed_altitude
+        return altitude * np.sinh(np.linspace(0, math.asinh(far / altitude), 2048))
 
     def keywords(self) -> dict[str, Any]:
         """Keywords that rebuild this scenario, given `dim`."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from uavgym._errors import InputError, known_keywords, one_of
-from uavgym.scenario.geometry import Array
 from uavgym.scenario.keywords import checked, read
 from uavgym.scenario.settings import KEYWORDS, Scenario
 
@@ -39,11 +38,6 @@ class Scenario3D(Scenario):
     @property
     def coverage_radius(self) -> Any:
         return None if self.altitude is None else super().coverage_radius
-
-    def snr_at_squared(self, squared: Array) -> Array:
-        if self.altitude is None:
-            raise InputError("the paper's formulas hold at one altitude: give altitude to fix it")
-        return super().snr_at_squared(squared)
 
     def keywords(self) -> dict[str, Any]:
         keywords = super().keywords() | {"bandwidth_mhz": self.bandwidth_mhz}

@@ -77,7 +77,7 @@ def _proposition_7(scenario: Scenario, q1: float, q2: float, beta: float) -> flo
     The paper prints 2 q1 [f - g - s](1-β, 1-β); it is q1 [2f - 2g - s], with ln in s. Every term
     is then e(z, v) = 2g(z, v) - 2f(z, v) + s(v, z), the rate's integral along a sector's edge.
     """
-    a, h, r = scenario.reference_snr, scenario.altitude, scenario.half_width
+    a, h, r = scenario.reference_snr, scenario.fixed_altitude, scenario.half_width
 
     def e(z: float, v: float) -> float:
         return float(line_throughput(a, math.hypot(h, z * r), np.array(v * r)))

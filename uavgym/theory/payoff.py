@@ -45,7 +45,7 @@ def _expected(scenario: Scenario, distance: Array) -> Array:
 
 def radial_knots(scenario: Scenario) -> Array:
     """Distances across the cell, dense beneath the UAV and about each edge of coverage."""
-    far, scale = scenario.diameter, scenario.altitude
+    far, scale = scenario.diameter, scenario.fixed_altitude
     knots = [scale * np.sinh(np.linspace(0, math.asinh(far / scale), 1200))]
     if scenario.objective == "success":
         near = np.geomspace(1e-7, 0.1, 120)
@@ -70,7 +70,7 @@ def radial_integral(scenario: Scenario) -> Radial:
     """∫ φ(s) s^(dim - 1) ds from 0 to r: in closed form on the paper's channel, else a table."""
     if is_papers_throughput(scenario):
         closed_form = line_throughput if scenario.dim == 1 else _disk_throughput
-        return lambda r: closed_form(scenario.reference_snr, scenario.altitude, r)
+        return lambda r: closed_form(scenario.reference_snr, scenario.fixed_altitude, r)
     from scipy.interpolate import CubicHermiteSpline
 
     def integrand(s: Array) -> Array:

@@ -154,4 +154,6 @@ def _summit(scenario: Scenario, places: Array) -> Array:
     elif not is_papers_throughput(scenario) and k > 1:
         problem = np.concatenate([problem, np.repeat(everyone, on_users.shape[1])])
         starts = np.concatenate([starts, _halfway_to_nearest(on_users, places.T).reshape(-1, dim)])
-    return climb(total, problem, starts, min(scenario.altitude / 2, half_width / 16), half_width)
+    return climb(
+        total, problem, starts, min(scenario.fixed_altitude / 2, half_width / 16), half_width
+    )

@@ -105,7 +105,7 @@ def quick_sector_values(scenario: Scenario) -> Callable[[Array], Array]:
 
     # Knots crowd toward the axes, where a sector's value turns within about one altitude.
     half_width, side = scenario.half_width, 60
-    scale = float(np.clip(scenario.altitude, half_width / 50, half_width))
+    scale = float(np.clip(scenario.fixed_altitude, half_width / 50, half_width))
     stretch = math.asinh(half_width / scale) / side
     line = scale * np.sinh(stretch * np.arange(-side, side + 1))
     ends = np.concatenate([half_width - line, -line])

@@ -13,6 +13,7 @@ from uavgym.training.networks import ScaledCounts, SymmetricPolicy
 from uavgym.training.plain_networks import plain_policy
 from uavgym.training.recipe import ALGORITHMS, OFF_POLICY, Settings
 from uavgym.training.shaping import TrainingEnv
+from uavgym.training.stored_spaces import stand_in
 
 # What a recipe may pass to stable-baselines3. A stranger's agent.json can set nothing else.
 _SETTINGS = (
@@ -33,6 +34,8 @@ def build(
     settings = dict(record["hyperparameters"])
     n_envs, rate, network = (settings.pop(name) for name in ("n_envs", "learning_rate", "network"))
     _check(settings, network)
+    if wrapped is None and "spaces" in record:
+        wrapped = stand_in(record["spaces"], n_envs)
     env = wrapped or TrainingEnv(task, n_envs, memory_of(network), record.get("episode_steps"))
     policy, keywords = _policy(algorithm, network, env)
     model = ALGORITHMS[algorithm](

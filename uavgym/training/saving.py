@@ -29,7 +29,6 @@ from uavgym.evaluation.tables import to_csv
 from uavgym.tasks import Task
 from uavgym.tasks.stored import changed_task, stored_task
 from uavgym.training.models import build
-from uavgym.training.stored_spaces import stand_in
 
 MODEL_FILE, AGENT_FILE, CURVE_FILE = "model.zip", "agent.json", "curve.csv"
 MAX_MODEL_BYTES = 200_000_000  # unpacked
@@ -153,9 +152,7 @@ def load_agent(path: str | os.PathLike[str]) -> Any:
     record = read_record(folder)
     try:
         task = stored_task(record)
-        model = build(
-            task, record, None, stand_in(record["spaces"]) if "spaces" in record else None
-        )
+        model = build(task, record, None)
         model.env = None
         model.num_timesteps = integer("steps", record["steps"], 0, 2**62)
     except (AssertionError, KeyError, MemoryError, RuntimeError, TypeError, ValueError) as error:

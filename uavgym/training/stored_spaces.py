@@ -1,5 +1,6 @@
 """The spaces that wrappers gave an agent, to and from JSON."""
 
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -56,13 +57,14 @@ def read_space(stored: dict[str, Any]) -> Any:
     return spaces.Box(low, high, shape, dtype.type)
 
 
-def stand_in(stored: dict[str, Any]) -> VecEnv:
-    """An env with these spaces and nothing else, for rebuilding a model."""
-    env = _Spaces()
-    env.observation_space = read_space(stored["observation"])
-    env.action_space = read_space(stored["action"])
-    return DummyVecEnv([lambda: env])
+def stand_in(stored: dict[str, Any], n_envs: int) -> VecEnv:
+    """Envs with these spaces and nothing else, for rebuilding a model."""
+    make = partial(_Spaces, read_space(stored["observation"]), read_space(stored["action"]))
+    return DummyVecEnv([make] * integer("n_envs", n_envs, 1, 2**16))
 
 
 class _Spaces(gymnasium.Env[Any, Any]):
     """It is never stepped."""
+
+    def __init__(self, observation_space: Any, action_space: Any) -> None:
+        self.observation_space, self.action_space = observation_space, action_space

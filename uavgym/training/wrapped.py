@@ -134,5 +134,5 @@ class WrappedEnv(VecEnvWrapper):
         seen: list[Any] = []
         while len(seen) < _SAMPLE:
             actions = np.array([self.action_space.sample() for _ in range(self.num_envs)])
-            seen += rows_of(self.venv.step(actions)[0])
+            seen.extend(rows_of(self.venv.step(actions)[0]))
         return stacked(seen)

@@ -1,0 +1,199 @@
+"""`train` goes through the wrappers that it is given, or names those that it leaves out."""
+
+import json
+import threading
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import spaces, wrappers
+from stable_baselines3 import PPO
+from stable_baselines3.common.callbacks import (
+    CheckpointCallback,
+    EvalCallback,
+    StopTrainingOnMaxEpisodes,
+)
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+
+import uavgym
+from uavgym.training.saving import read_curve, read_record, task_for
+
+PAPER, FLIGHT = "UAVDeploy2D-v0", "UAVFlight2D-v0"
+
+
+def rescaled(env_id=PAPER):
+    return wrappers.RescaleAction(gym.make(env_id), np.float32(0), np.float32(1))
+
+
+def as_dict(env):
+    space = spaces.Dict(counts=env.observation_space, any=spaces.Discrete(2))
+    return wrappers.TransformObservation(env, lambda o: {"counts": o, "any": int(o[0] > 0)}, space)
+
+
+def test_an_agent_trained_on_rescaled_actions_scores_well_on_them():
+    env = rescaled()
+    assert uavgym.evaluate(uavgym.train(env, steps=50_000), env, 2000).score > 0.97
+
+
+def test_a_reward_wrapper_decides_what_is_learned():
+    class PaysForNorth(gym.Wrapper):
+        def step(self, action):
+            observation, _, *ends, info = self.env.step(action)
+            return observation, info["position"][1] / 1000, *ends, info
+
+    model, env = uavgym.train(PaysForNorth(gym.make(PAPER)), steps=8_000), gym.make(PAPER)
+    env.reset(seed=0)
+    for counts in ([3, 0, 0, 0], [0, 0, 3, 0]):
+        action, _ = model.predict(np.float32(counts), deterministic=True)
+        assert env.step(action)[4]["position"][1] > 800
+
+
+@pytest.mark.parametrize(
+    ("make", "algorithm"),
+    [
+        (lambda: as_dict(gym.make(FLIGHT)), "ppo"),
+        (lambda: as_dict(gym.make(FLIGHT, action_mode="flat")), "dqn"),
+        (lambda: wrappers.ClipAction(gym.make(FLIGHT)), "a2c"),
+        (
+            lambda: wrappers.FrameStackObservation(
+                gym.make("UAVFlight3D-v0", crowd="gauss-markov"), 3
+            ),
+            "ppo",
+        ),
+        (lambda: VecFrameStack(uavgym.make_sb3_env(FLIGHT, 8), 2), "ppo"),
+        (lambda: rescaled(FLIGHT), "sac"),
+    ],
+)
+def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path):
+    env = make()
+    model = uavgym.train(env, tmp_path, steps=128, algorithm=algorithm)
+    loaded = uavgym.load_agent(tmp_path)
+    assert loaded.observation_space == env.observation_space
+    assert uavgym.evaluate(loaded, env, 200).mean == uavgym.evaluate(model, env, 200).mean
+    assert uavgym.train(make(), tmp_path, steps=256, resume=True).num_timesteps >= 256
+
+    name = read_record(tmp_path)["wrappers"][0]
+    with pytest.raises(uavgym.InputError, match=f"trained through wrappers.*{name}"):
+        task_for(tmp_path, None, {})
+    with pytest.raises(uavgym.InputError, match=f"cannot resume.*{name}"):
+        uavgym.train(env.unwrapped.task, tmp_path, resume=True)
+
+
+def test_plain_stable_baselines_opens_a_wrapped_agent(tmp_path):
+    seen = np.float32([[2, 0, 1, 0]])
+    for folder, env in enumerate((rescaled(), wrappers.NormalizeReward(rescaled()))):
+        model = uavgym.train(env, tmp_path / str(folder), steps=128)
+        opened = PPO.load(tmp_path / str(folder) / "model.zip")
+        assert opened.predict(seen, deterministic=True)[0] == pytest.approx(
+            model.predict(seen, deterministic=True)[0]
+        )
+
+
+def test_the_normalisers_of_the_env_as_passed_learn_its_statistics():
+    single = wrappers.NormalizeObservation(gym.make(PAPER, mean_users=40))
+    batch = VecNormalize(uavgym.make_sb3_env(PAPER, 16, mean_users=40))
+    for env in (single, batch):
+        uavgym.train(env, steps=1024)
+        assert env.obs_rms.mean == pytest.approx([10] * 4, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("make", "name"),
+    [
+        (lambda: wrappers.vector.NormalizeObservation(gym.make_vec(PAPER, 2)), "NormalizeObs"),
+        (lambda: wrappers.RenderCollection(gym.make(PAPER, render_mode="rgb_array")), "RenderCol"),
+        (
+            lambda: wrappers.TransformObservation(
+                gym.make(PAPER), tuple, spaces.Tuple([spaces.Box(0, 99, ())] * 4)
+            ),
+            "TransformObservation",
+        ),
+    ],
+)
+def test_wrappers_that_are_left_out_are_named(make, name):
+    with pytest.warns(UserWarning, match=f"leaves out {name}"):
+        model = uavgym.train(make(), steps=64)
+    assert model.observation_space.shape == (4,)
+
+
+def test_a_run_that_began_bare_resumes_bare_and_says_so(tmp_path):
+    uavgym.train(gym.make(PAPER), tmp_path, steps=64)
+    with pytest.warns(UserWarning, match="leaves out RescaleAction.*began without"):
+        model = uavgym.train(rescaled(), tmp_path, steps=128, resume=True)
+    assert model.action_space.low.min() == -1
+
+
+def test_an_env_that_cannot_be_copied_is_stepped_alone():
+    class Counts(gym.Wrapper):
+        def __init__(self, env):
+            super().__init__(env)
+            self.lock, self.steps = threading.Lock(), 0
+
+        def step(self, action):
+            self.steps += 1
+            return self.env.step(action)
+
+    env = Counts(gym.make(PAPER))
+    with pytest.warns(UserWarning, match="cannot copy"):
+        uavgym.train(env, steps=64)
+    assert env.steps >= 64
+
+
+def test_a_bare_env_trains_without_a_word():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for env in (Monitor(gym.make(PAPER)), gym.make_vec(PAPER, 2), uavgym.fleet_env(cells=3)):
+            assert uavgym.train(env, steps=64).uavgym_wrappers == []
+
+
+def test_flight_trains_under_the_envs_own_time_limit(tmp_path):
+    class Ends(StopTrainingOnMaxEpisodes):
+        def _on_step(self):
+            self.n_episodes += self.locals["dones"][0]
+            return True
+
+    with pytest.warns(UserWarning, match="Ends is called only"):
+        env, ends = gym.make(FLIGHT, max_episode_steps=5), Ends(1)
+        uavgym.train(env, tmp_path, steps=400, callback=ends)
+    assert ends.n_episodes == ends.n_calls // 5 > 0
+    with pytest.raises(uavgym.InputError, match="episode_steps=5, not 7"):
+        uavgym.train(gym.make(FLIGHT, max_episode_steps=7), tmp_path, resume=True)
+
+
+def test_callbacks_count_steps_of_the_env_that_was_passed(tmp_path):
+    scored = EvalCallback(
+        Monitor(gym.make(PAPER)), n_eval_episodes=1, eval_freq=4096, log_path=tmp_path, verbose=0
+    )
+    saved = CheckpointCallback(8192, str(tmp_path / "saves"))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "train steps|.*_freq")
+        warnings.filterwarnings("ignore", "Training and eval env")
+        uavgym.train(gym.make(PAPER), steps=16_384, callback=[scored, saved])
+    assert scored.evaluations_timesteps == [4096, 8192, 12_288, 16_384]
+    assert len(list((tmp_path / "saves").iterdir())) == 2
+    assert scored.eval_freq == 4096
+
+
+def test_a_callback_that_cannot_fire_as_expected_is_told_why(tmp_path):
+    with pytest.warns(UserWarning, match="StopTrainingOnMaxEpisodes.*no episode ends"):
+        uavgym.train(gym.make(PAPER), steps=64, callback=StopTrainingOnMaxEpisodes(3))
+    with pytest.warns(UserWarning, match="save_freq=3 is less than one step.*every 48 steps"):
+        uavgym.train(gym.make(PAPER), steps=64, callback=CheckpointCallback(3, str(tmp_path)))
+
+
+def test_the_curve_of_a_wrapped_run_has_the_wrapped_reward(tmp_path):
+    env = wrappers.TransformReward(gym.make(PAPER), lambda reward: 100 + reward)
+    uavgym.train(env, tmp_path, steps=512)
+    point = read_curve(tmp_path)[-1]
+    assert 103 < point["reward"] < 108 and 103 < point["greedy_reward"] < 108
+
+
+def test_stored_spaces_of_absurd_size_are_refused(tmp_path):
+    uavgym.train(rescaled(), tmp_path, steps=64)
+    record = json.loads((tmp_path / "agent.json").read_text())
+    record["spaces"]["observation"]["shape"] = [10**6, 10**6]
+    (tmp_path / "agent.json").write_text(json.dumps(record))
+    with pytest.raises(uavgym.InputError, match="damaged.*size"):
+        uavgym.load_agent(tmp_path)
