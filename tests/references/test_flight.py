@@ -213,6 +213,14 @@ def test_a_wrapper_that_shows_the_users_loses_the_bound_and_stacked_frames_keep_
     assert any("seen more" in note for note in comparison.notes) == leaks
 
 
+@pytest.mark.parametrize("episodes", [32, 64])
+def test_the_bounds_allowance_covers_a_skewed_mean(episodes):
+    gaps = np.random.default_rng(0).exponential(1, (5000, episodes))  # Student's t misses 1%
+    limits = np.array([flight_scale.upper_limit(sample) for sample in gaps])
+    assert (limits < 1).mean() <= 0.001
+    assert flight_scale.upper_limit(np.full(episodes, 2.0)) == 2
+
+
 def test_the_scores_interval_covers_the_true_ratio():
     scale, rng, covered = make(**SMALL).unwrapped.task.scale, np.random.default_rng(0), 0
     for _ in range(400):

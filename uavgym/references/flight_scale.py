@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _STREAM = 0xB0DD  # the bound is a fact about the task, so it has episodes of its own
 _CONFIDENCE = 0.999  # one-sided, for each of the bound's two estimates
+_SKEW = 3.0  # the least that they allow for
 _SLOTS, _SAMPLES = 6400, 102_400  # to aim for: slots simulated, and draws in all their penalties
 _EPISODES, _DRAWS = (32, 256), (4, 128)  # the fewest and the most
 _WORK, _MOST_WORK = 3e8, 2e9  # samples × hover points
@@ -34,7 +35,7 @@ class FlightScale(Scale):
             return Judgement()
         own, gain = play.samples - trial.baseline("best-fixed"), float(gains.mean())
         score = float(own.mean()) / gain
-        return Judgement(None, score, _margin(own - score * gains, 0.975) / gain)
+        return Judgement(None, score, _ci95(own - score * gains) / gain)
 
     def bound(self, plays: list[Play], trial: Trial) -> tuple[float | None, str]:
         bound, note = self.ceiling(trial.time_limit, all(play.blind for play in plays))
@@ -56,8 +57,7 @@ class FlightScale(Scale):
         gaps, gains = found["bound"] - found["planner"], found["planner"] - self.fixed_reward(slots)
         # Each is a difference of two policies' rewards, and the table may err for both.
         error = 2 * self.model.table.error * float(self.model.rewards.weight(np.array(1)))
-        gap = gaps.mean() + _margin(gaps, _CONFIDENCE) + error
-        gain = gains.mean() - _margin(gains, _CONFIDENCE) - error
+        gap, gain = upper_limit(gaps) + error, -upper_limit(-gains) - error
         if not gain > 0:
             return None, "No bound: the planner gains too little on best-fixed to make a scale."
         bound = math.ceil(1e4 * (1 + gap / gain)) / 1e4
@@ -114,10 +114,21 @@ def _gains(trial: Trial) -> Array | None:
     """Of the planner over best-fixed; None if their mean cannot be told from 0."""
     fixed = trial.baseline("best-fixed")
     gains = trial.baseline("planner") - fixed
-    return gains if gains.mean() > max(_margin(gains, 0.975), 1e-9 * abs(fixed.mean())) else None
+    return gains if gains.mean() > max(_ci95(gains), 1e-9 * abs(fixed.mean())) else None
 
 
-def _margin(samples: Array, confidence: float) -> float:
-    """How far their expectation may be to one side of the samples' mean, by Student's t."""
+def upper_limit(samples: Array) -> float:
+    """Of their expectation, at `_CONFIDENCE`: Student's, with the Cornish-Fisher term for skew.
+
+    A few episodes give much of the gap. A sample that lacks them understates the mean, the
+    deviation and the skew together, so a skew is assumed even where none is seen.
+    """
+    n, mean, deviation = len(samples), samples.mean(), samples.std(ddof=1)
+    skew = max(_SKEW, np.mean(((samples - mean) / (deviation or 1)) ** 3))
+    t = stdtrit(n - 1, _CONFIDENCE)
+    return float(mean + deviation * (t / math.sqrt(n) + skew * (2 * t**2 + 1) / (6 * n)))
+
+
+def _ci95(samples: Array) -> float:
     n = len(samples)
-    return float(stdtrit(n - 1, confidence) * samples.std(ddof=1) / math.sqrt(n))
+    return float(stdtrit(n - 1, 0.975) * samples.std(ddof=1) / math.sqrt(n))
