@@ -13,7 +13,7 @@ from timing import Burst, interleave, report, stepper
 
 import uavgym
 
-PAPER = "UAVDeploy2D-v0"
+PAPER, DEPLOY_3D, FLIGHT_3D = "UAVDeploy2D-v0", "UAVDeploy3D-v0", "UAVFlight3D-v0"
 # Runs in mobile-env's own interpreter, and times one burst for each line that it is sent.
 MOBILE_ENV = """
 import sys, gymnasium, mobile_env, timing
@@ -79,6 +79,39 @@ def fleets() -> None:
             report(interleave(bursts), *reversed(bursts))
 
 
+def other_ids() -> None:
+    singles = {
+        name: stepper(gym.make(name), 4000) for name in ("UAVFlight2D-v0", DEPLOY_3D, FLIGHT_3D)
+    }
+    rates = interleave(singles | {"CartPole": stepper(gym.make("CartPole-v1"), 20_000)})
+    for name in singles:
+        report(rates, name, "CartPole")
+
+    cases: dict[str, tuple[str, dict[str, Any]]] = {
+        "4,096 in 2D": (PAPER, {}),
+        "4,096 in 3D": (DEPLOY_3D, {}),
+        "4,096 in a city": (DEPLOY_3D, {"buildings": "high-rise"}),
+        "4,096 flights in 3D": (FLIGHT_3D, {}),
+    }
+    rates = interleave(
+        {name: stepper(gym.make_vec(i, 4096, **own), 101) for name, (i, own) in cases.items()}
+    )
+    report(rates, "4,096 in 3D", "4,096 in 2D")
+    report(rates, "4,096 in a city", "4,096 in 3D")
+    report(rates, "4,096 flights in 3D", "4,096 in 3D")
+
+
+def sb3_batch() -> None:
+    venv = uavgym.make_sb3_env(PAPER, 1024, 0)
+    venv.reset()
+    actions = np.array([venv.action_space.sample() for _ in range(1024)])
+    bursts = {
+        "make_sb3_env, 1,024": repeated(venv.step, actions, 200),
+        "make_vec, 1,024": stepper(gym.make_vec(PAPER, 1024), 303),
+    }
+    report(interleave(bursts), *bursts)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mobile-env", metavar="PYTHON", help="an interpreter that has mobile-env")
@@ -104,6 +137,8 @@ def main() -> None:
     report(rates, "4,096 envs", "4,096 CartPoles")
     report(rates, "4,096 flights", "4,096 envs")
     report(rates, "majority vote over 10^7", "4,096 envs")
+    other_ids()
+    sb3_batch()
     fleets()
 
 

@@ -18,3 +18,10 @@ UAVFlight2D-v0:
   <<: *paper
   gamma: 0.6
   gae_lambda: 0.8
+
+UAVDeploy3D-v0: *paper
+
+UAVFlight3D-v0:
+  <<: *paper
+  gamma: 0.8
+  gae_lambda: 0.8

@@ -133,7 +133,13 @@ class SpaceTask(Task):
     @property
     def title(self) -> list[str]:
         team = [f"{self.uavs} UAVs"] * (self.uavs > 1)
-        return [*team, *super().title, *([] if self.city is None else [f"over {self.city.name}"])]
+        return [*team, *super().title, *([] if self.city is None else [self._over])]
+
+    @property
+    def _over(self) -> str:
+        assert self.city is not None
+        seed = self._city_keywords.get("city_seed")
+        return f"over {self.city.name}" + ("" if seed is None else f" city {seed}")
 
     def frame(
         self,
