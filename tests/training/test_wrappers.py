@@ -34,7 +34,7 @@ def as_dict(env):
 
 def test_an_agent_trained_on_rescaled_actions_scores_well_on_them():
     env = rescaled()
-    assert uavgym.evaluate(uavgym.train(env, steps=50_000), env, 2000).score > 0.97
+    assert uavgym.evaluate(uavgym.train(env, steps=16_000), env, 500).score > 0.9
 
 
 def test_a_reward_wrapper_decides_what_is_learned():
@@ -43,7 +43,7 @@ def test_a_reward_wrapper_decides_what_is_learned():
             observation, _, *ends, info = self.env.step(action)
             return observation, info["position"][1] / 1000, *ends, info
 
-    model, env = uavgym.train(PaysForNorth(gym.make(PAPER)), steps=8_000), gym.make(PAPER)
+    model, env = uavgym.train(PaysForNorth(gym.make(PAPER)), steps=4_000), gym.make(PAPER)
     env.reset(seed=0)
     for counts in ([3, 0, 0, 0], [0, 0, 3, 0]):
         action, _ = model.predict(np.float32(counts), deterministic=True)

@@ -12,7 +12,7 @@ from uavgym.world.users import batch_cells
 
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "sac": sb3.SAC, "dqn": sb3.DQN}
 OFF_POLICY = ("sac", "dqn")
-_DECAYS = [0.6, 0.9]  # of the running means that are an agent's memory
+DECAYS = [0.6, 0.9]  # of the running means that are an agent's memory
 
 Settings = dict[str, Any]
 
@@ -122,7 +122,7 @@ def _placement(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settin
 
 def _lattice_flight(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings]:
     network = {"scaling": _grid(task), "widths": [64, 64], "critic_widths": [64, 64]}
-    return network | {"decays": _DECAYS}, {}
+    return network | {"decays": DECAYS}, {}
 
 
 def _grid(task: Task) -> Settings:
