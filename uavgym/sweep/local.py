@@ -126,10 +126,22 @@ def _ignore_stops() -> None:
         for number in _STOPS:
             signal.signal(number, handler)
 
+    def listen() -> None:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
+
+    def listen_as_usual() -> None:
+        handle_by(signal.SIG_DFL)
+        listen()
+
     handle_by(lambda *_: None)
     if hasattr(signal, "pthread_sigmask"):
-        os.register_at_fork(after_in_child=lambda: handle_by(signal.SIG_DFL))
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPS)
+        # Blocked across a fork, or a child that is stopped at birth would still be deaf.
+        os.register_at_fork(
+            before=lambda: signal.pthread_sigmask(signal.SIG_BLOCK, _STOPS),
+            after_in_parent=listen,
+            after_in_child=listen_as_usual,
+        )
+        listen()
 
 
 def _serve(pipe: Any, scratch: str) -> None:
