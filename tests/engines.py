@@ -1,4 +1,4 @@
-"""The fixture that the tests of sweeps and of the suite share."""
+"""The fixtures that the tests of sweeps and of the suite share."""
 
 import pickle
 
@@ -21,3 +21,15 @@ def in_process(monkeypatch, tmp_path):
 
     monkeypatch.setattr(engine, "run_locally", run_here)
     return done
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """Dask in this process's threads, over TCP on 127.0.0.1."""
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", scheduler_port=0,
+        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False}, local_directory=str(tmp_path),
+    ) as running:  # fmt: skip
+        yield running

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 import pytest
-from engines import in_process  # noqa: F401
+from engines import cluster, in_process  # noqa: F401
 
 from uavgym.suite import TASKS
 

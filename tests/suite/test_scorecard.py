@@ -62,7 +62,7 @@ def test_a_trainers_name_stays_text(tmp_path):
     draw(suite, tmp_path / "scorecard.png")
 
 
-def test_the_baselines_score_as_theory_says_and_are_played_once(short, run, in_process, monkeypatch):
+def test_baselines_score_as_theory_says_and_are_played_once(short, run, in_process, monkeypatch):
     status, printed, _ = run("suite", "--no-ppo", "--tasks", "paper,paper-success")
     assert (status, len(in_process)) == (0, 2) and "exact" in printed
     with Path("runs/suite/scorecard.csv").open() as file:

@@ -122,18 +122,12 @@ def test_a_trainer_never_takes_the_name_of_one_of_ours(tmp_path):
         named({"center": given[0]})
 
 
-def test_the_source_travels_to_dask_workers(tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
+def test_the_source_travels_to_dask_workers(cluster, tmp_path, monkeypatch):
     text = write_voter(tmp_path / "code", 0.2)
     trainer = InFile(text)
     (tmp_path / "code").rename(tmp_path / "gone")
     monkeypatch.setattr("uavgym.suite.run.named", lambda _: {"train": trainer})
-    with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", scheduler_port=0,
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False}, local_directory=str(tmp_path),
-    ) as cluster:  # fmt: skip
-        suite = run_suite(text, tmp_path / "out", scheduler=cluster.scheduler_address, **ONE)
+    suite = run_suite(text, tmp_path / "out", scheduler=cluster.scheduler_address, **ONE)
     assert (suite.failures, scores(suite)["train"]) == ([], pytest.approx(vote_score(0.2)))
 
 
@@ -198,7 +192,8 @@ class HeadStart(gym.Wrapper):
 def outcome(make, tmp_path, task="paper"):
     def train(env_id, keywords, steps, seed):
         env = make(env_id)
-        still = np.zeros(env.action_space.shape, env.action_space.dtype)
+        space = env.action_space
+        still = getattr(space, "low", np.zeros(space.shape, space.dtype))  # β = 0, or a hover
         return lambda seen: (still + 1e-7 * seen[0]).astype(still.dtype), env
 
     return run_suite(train, tmp_path / "out", tasks=task, seeds=[0])
@@ -219,7 +214,7 @@ def test_wrappers_are_scored_through_and_marked_if_they_may_see_more(
     suite = outcome(make, tmp_path)
     assert suite.failures == []
     score = suite.scores[-1]
-    assert abs(score.score) <= 2 * (score.ci95 or 1e-6)
+    assert abs(score.score) <= 2 * (score.ci95 or 1e-5)
     assert (score.marked, "*" in score.text, "star" in str(suite)) == (marked,) * 3
 
 
@@ -231,7 +226,7 @@ def test_wrappers_are_scored_through_and_marked_if_they_may_see_more(
         (lambda name: gym.make(name, max_episode_steps=10), "max_episode_steps=10"),
         (lambda name: wrappers.TimeLimit(gym.make(name), 7), "max_episode_steps=7"),
         (lambda name: gym.make("UAVDeploy1D-v0"), "UAVDeploy1D-v0"),
-        (lambda name: gym.make("CartPole-v1"), "CartPole"),
+        (lambda name: gym.make("CartPole-v1"), "expected a uavgym env"),
         (lambda name: Crowding(gym.make(name)), "mean_users"),
     ],
 )

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
-from engines import in_process  # noqa: F401
+from engines import cluster, in_process  # noqa: F401
 
 from uavgym.evaluation import Comparison, Result
 from uavgym.sweep import Sweep, jobs, run_sweep

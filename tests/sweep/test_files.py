@@ -15,6 +15,7 @@ from uavgym.tasks import files
 
 CENTRE = (48.85, 2.35)
 SHORT = {"seeds": [0], "steps": 64, "eval_steps": 100}
+SMALL = {"half_width": 150, "position_step": 75, "altitude": 100, "grid": 2}  # cheap references
 
 
 def write_trace(path, slots=60, seed=0):
@@ -123,23 +124,18 @@ def test_the_command_scores_a_trace_as_compare_does_with_no_verdict_on_few_slots
     assert run("sweep", "--trace", "long, dense.csv", *flags)[0] == 0
 
 
-def test_dask_needs_no_file(tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-    path, plan = write_trace(tmp_path / "a.csv"), jobs.plan
+def test_dask_needs_neither_the_trace_nor_the_map(cluster, tmp_path, monkeypatch):
+    pytest.importorskip("pyogrio")
+    paths = {"trace": write_trace(tmp_path / "a.csv"), "buildings": write_map(tmp_path / "m.json")}
 
-    def plan_and_remove_the_file(grid):
-        Path(path).unlink()
-        return plan(grid)
+    def plan_and_remove_the_files(grid):
+        for path in paths.values():
+            Path(path).unlink()
+        return jobs.plan(grid)
 
-    monkeypatch.setattr("uavgym.sweep.run.plan", plan_and_remove_the_file)
-    with distributed.LocalCluster(
-        n_workers=1, processes=False, protocol="tcp://", host="127.0.0.1", scheduler_port=0,
-        dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False}, local_directory=str(tmp_path),
-    ) as cluster:  # fmt: skip
-        settings = SHORT | {"trace": path, "seeds": [0, 1]}
-        sweep = run_sweep(settings, tmp_path / "out", scheduler=cluster.scheduler_address)
-        prefixes = cluster.scheduler.task_prefixes
-        done = {name: p.state_counts["memory"] for name, p in prefixes.items()}
+    monkeypatch.setattr("uavgym.sweep.run.plan", plan_and_remove_the_files)
+    settings = SHORT | SMALL | paths | {"seeds": [0, 1]}
+    sweep = run_sweep(settings, tmp_path / "out", scheduler=cluster.scheduler_address)
     assert (sweep.ran, sweep.failures) == (2, [])
-    assert done == {"uavgym_cargo": 1, "uavgym_job": 2}
+    done = {name: p.state_counts["memory"] for name, p in cluster.scheduler.task_prefixes.items()}
+    assert done == {"uavgym_cargo": 2, "uavgym_job": 2}
