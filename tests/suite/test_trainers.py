@@ -236,6 +236,22 @@ def test_an_env_that_is_not_the_task_gets_no_score(make, named, tmp_path, in_pro
     assert named in failure and "train" not in scores(suite)
 
 
+def test_a_discrete_mode_is_scored_from_the_tasks_own_zero(tmp_path, in_process, monkeypatch):
+    keywords = {"grid": 2, "altitude_step": 150}  # the hover points end 100 m below the ceiling
+    monkeypatch.setitem(TASKS, "altitude", replace(TASKS["altitude"], keywords=keywords))
+
+    def train(env_id, keywords, steps, seed):
+        env = gym.make(env_id, action_mode="discrete", **keywords)
+        return uavgym.baselines.MajorityVote(env), env
+
+    suite = run_suite(train, tmp_path / "out", tasks="altitude", seeds=[0])
+    value = {score.policy: score.value for score in suite.scores}
+    low, high = value["best-fixed"], value["count-optimal"]
+    assert scores(suite)["train"] == pytest.approx((value["train"] - low) / (high - low))
+    on_its_own = uavgym.evaluate(*train(TASKS["altitude"].env, keywords, 1, 0), 200)
+    assert on_its_own.score > scores(suite)["train"] + 0.01
+
+
 def test_a_flight_from_another_start_gets_no_score(tmp_path, in_process, monkeypatch):
     # Few hover points make the reference cheap.
     cheap = replace(TASKS["flight"], keywords={"position_step": 500, "altitude": 100, "grid": 1})

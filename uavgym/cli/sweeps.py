@@ -96,7 +96,7 @@ def suite(
         ),
     ] = None,
     seeds: Seeds = None,
-    steps: Annotated[int | None, option("Each agent's budget of steps", "1000000")] = None,
+    steps: Annotated[int | None, option("Each agent's budget of steps", "100000")] = None,
     no_ppo: Annotated[bool, option("Train no agent of uavgym's", "off", "--no-ppo")] = False,
     out: Annotated[Path, option("The suite's folder, new or to continue", "runs/suite")] = Path(
         "runs/suite"

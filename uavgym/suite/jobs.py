@@ -22,14 +22,12 @@ from uavgym.evaluation import Comparison, compare
 from uavgym.evaluation.lineup import chosen
 from uavgym.evaluation.results import from_dict
 from uavgym.suite.functions import is_library
-from uavgym.suite.returned import policy_and_env, require_unaltered
+from uavgym.suite.returned import AGENT, score_returned
 from uavgym.suite.tasks import SuiteTask, identity, task_for
 from uavgym.suite.trainers import Trainer
 from uavgym.sweep.jobs import key_of
 from uavgym.sweep.work import Product, agent_files, reason
 from uavgym.tasks import Task
-
-AGENT = "agent"  # a trained policy's name in its job's file, so that a trainer may be renamed
 
 
 @dataclass(frozen=True)
@@ -97,7 +95,7 @@ class Training:
         return [self.trainer]
 
     def perform(self, folder: Path) -> Product:
-        entry, task = self.entry, task_for(self.entry)
+        entry = self.entry
         _require_same(self.name, Training.of(entry, self.trainer, self.steps, [self.seed])[0].name)
         # So that a trainer that draws from these does not depend on its worker's earlier jobs.
         random.seed(self.seed)
@@ -105,9 +103,7 @@ class Training:
         try:
             with contextlib.chdir(os.getcwd()), self.trainer.opened(folder) as train:
                 returned = train(entry.env, copy.deepcopy(entry.keywords), self.steps, self.seed)
-                policy, env = policy_and_env(returned, task)
-                scored = compare({AGENT: policy}, env, entry.eval_steps, entry.eval_seed)
-                require_unaltered(scored)
+                scored = score_returned(returned, entry)
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # sys.exit() too

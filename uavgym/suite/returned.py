@@ -1,19 +1,22 @@
-"""Checks on what a trainer returns."""
+"""What a trainer returns: checking that it is for the task, and scoring it."""
 
+from dataclasses import replace
 from typing import Any
 
 from uavgym._errors import InputError
-from uavgym.evaluation import Comparison
+from uavgym.baselines import BestFixed
+from uavgym.evaluation import Comparison, Result, compare, evaluate
 from uavgym.evaluation.routes import Venue
+from uavgym.suite.tasks import SuiteTask, task_for
 from uavgym.tasks import Task
 from uavgym.world.motion import EPISODE_STEPS
 
+AGENT = "agent"  # a trained policy's name in its job's file, so that a trainer may be renamed
 _ANOTHER = "the returned env is not the task"
-_HARMLESS = {"action_mode"}  # it changes how a place is named, and no reward or reference
 
 
-def policy_and_env(returned: Any, task: Task) -> tuple[Any, Any]:
-    """The policy, and the env to score it on."""
+def score_returned(returned: Any, entry: SuiteTask) -> Comparison:
+    """`returned` is a policy, or a policy and the env to score it on."""
     pair = isinstance(returned, tuple | list) and len(returned) == 2
     policy, env = returned if pair else (returned, None)
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
@@ -21,32 +24,43 @@ def policy_and_env(returned: Any, task: Task) -> tuple[Any, Any]:
             "a trainer must return a policy (a model with predict(), or a function from "
             f"observation to action), or (policy, env); got {returned!r:.80}"
         )
-    if env is None:
-        return policy, task
+    task = task_for(entry)
+    played = task if env is None else _checked(env, task)
+    env = task if env is None else env
+    scored = compare({AGENT: policy}, env, entry.eval_steps, entry.eval_seed)
+    for note in scored.notes:  # a wrapper moved the start of a flight, or ended one early
+        if note.endswith("unlike the baselines' flights."):
+            raise InputError(f"{_ANOTHER}: {note.partition(', ')[2].rstrip('.')}")
+    if played.description() == task.description() or BestFixed.name not in task.rivals:
+        return scored
+    # In a discrete mode 0 is the best fixed hover point, which may earn less than the task's 0.
+    action = task.codec.encode(BestFixed(played).position[None])[0]
+    zero = evaluate(lambda _: action, task, entry.eval_steps, entry.eval_seed).score
+    return replace(scored, results=[_rescaled(scored[AGENT], zero or 0.0)])
+
+
+def _checked(env: Any, task: Task) -> Task:
+    """The task beneath the wrappers of `env`. It may differ from `task` in its action mode."""
     try:
         with Venue(env) as venue:
             # Without a limit, episodes are cut where the task's would end.
             limit = venue.find_time_limit(EPISODE_STEPS, 0) or EPISODE_STEPS
     except InputError as error:
         raise InputError(f"{_ANOTHER}: {error}") from None
-    _require_same(
-        {"id": venue.task.env_id, **venue.task.description(), "max_episode_steps": limit},
-        {"id": task.env_id, **task.description(), "max_episode_steps": EPISODE_STEPS},
-    )
-    return policy, env
-
-
-def require_unaltered(scored: Comparison) -> None:
-    """Refuse a score whose wrappers moved the start of a flight, or ended one early."""
-    for note in scored.notes:
-        if note.endswith("unlike the baselines' flights."):
-            raise InputError(f"{_ANOTHER}: {note.partition(', ')[2].rstrip('.')}")
-
-
-def _require_same(found: dict[str, Any], wanted: dict[str, Any]) -> None:
+    found = {"id": venue.task.env_id, **venue.task.description(), "max_episode_steps": limit}
+    wanted = {"id": task.env_id, **task.description(), "max_episode_steps": EPISODE_STEPS}
     for name in (*wanted, *found):
-        if name not in _HARMLESS and found.get(name) != wanted.get(name):
+        if name != "action_mode" and found.get(name) != wanted.get(name):
             raise InputError(
                 f"{_ANOTHER}: it has {name}={found.get(name)!r:.80}, and the task has "
                 f"{wanted.get(name)!r}"
             )
+    return venue.task
+
+
+def _rescaled(result: Result, zero: float) -> Result:
+    """From a scale whose 0 scores `zero` on the task's, and whose 1 is the same."""
+    if result.score is None:
+        return result
+    ci95 = result.score_ci95 and result.score_ci95 * (1 - zero)
+    return replace(result, score=zero + result.score * (1 - zero), score_ci95=ci95)

@@ -25,7 +25,7 @@ from uavgym.sweep.engine import engine_for, reusable_result
 from uavgym.sweep.settings import MAX_JOBS, checked_seeds
 from uavgym.sweep.work import Order
 
-DEFAULT_STEPS = 1_000_000
+DEFAULT_STEPS = 100_000  # the leaderboard's
 
 
 def run_suite(

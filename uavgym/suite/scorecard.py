@@ -10,7 +10,8 @@ import numpy as np
 from uavgym.evaluation import Result
 from uavgym.evaluation.statistics import mean_and_ci95
 from uavgym.evaluation.tables import figure
-from uavgym.suite.jobs import AGENT, Job
+from uavgym.suite.jobs import Job
+from uavgym.suite.returned import AGENT
 
 MEAN = "mean"
 
