@@ -1,5 +1,6 @@
-"""The fixtures that the tests of sweeps and of the suite share."""
+"""What the tests of sweeps and of the suite share."""
 
+import csv
 import pickle
 
 import pytest
@@ -33,3 +34,25 @@ def cluster(tmp_path):
         scheduler_kwargs={"dashboard": False}, local_directory=str(tmp_path),
     ) as running:  # fmt: skip
         yield running
+
+
+def assert_holds(loaded, stored):
+    """Every stored field is as it was. Later releases may add others."""
+    if isinstance(stored, dict):
+        for name in stored.keys() - {"format"}:
+            assert_holds(loaded[name], stored[name])
+    elif isinstance(stored, list):
+        for pair in zip(loaded, stored, strict=True):
+            assert_holds(*pair)
+    else:
+        assert loaded == stored
+
+
+def assert_as_in_csv(records, path):
+    with path.open() as file:
+        for record, row in zip(records, csv.DictReader(file), strict=True):
+            for name, text in row.items():
+                if isinstance(record[name], float):
+                    assert record[name] == pytest.approx(float(text))
+                else:
+                    assert ("" if record[name] is None else str(record[name])) == text

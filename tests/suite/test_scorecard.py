@@ -4,11 +4,13 @@ import math
 import shutil
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from engines import assert_as_in_csv, assert_holds
 from scipy import stats
 
 import uavgym
@@ -99,10 +101,13 @@ def test_a_stored_suite_reopens_whole_without_heavy_imports():
         "assert not {'torch', 'dask', 'distributed', 'matplotlib'} & set(sys.modules)"
     )
     records = json.loads(subprocess.check_output([sys.executable, "-c", code, STORED]))
-    with (STORED / "scorecard.csv").open() as file:
-        for record, row in zip(records, csv.DictReader(file), strict=True):
-            assert {name: "" if record[name] is None else str(record[name]) for name in row} == row
-    (failure,) = load_suite(STORED).failures
+    assert_as_in_csv(records, STORED / "scorecard.csv")
+    suite = load_suite(STORED)
+    assert_holds(asdict(suite), json.loads((STORED / "suite.json").read_text()))
+    for job in (job for job in suite.jobs if not job.error):
+        stored = (STORED / "jobs" / job.name / "results.json").read_text()
+        assert_holds(job.comparison.to_dict(), json.loads(stored))
+    (failure,) = suite.failures
     assert failure.startswith("flight, still, seed 1: ")
 
 

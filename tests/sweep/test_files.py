@@ -2,17 +2,20 @@
 
 import json
 import pickle
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from engines import assert_as_in_csv, assert_holds
 
 import uavgym
 from uavgym.sweep import jobs, load_sweep, read_settings, run_sweep, work
 from uavgym.sweep.scenarios import grid_of
 from uavgym.tasks import files
 
+STORED = Path(__file__).parents[1] / "fixtures" / "sweep-files"
 CENTRE = (48.85, 2.35)
 SHORT = {"seeds": [0], "steps": 64, "eval_steps": 100}
 SMALL = {"half_width": 150, "position_step": 75, "altitude": 100, "grid": 2}  # cheap references
@@ -139,3 +142,19 @@ def test_dask_needs_neither_the_trace_nor_the_map(cluster, tmp_path, monkeypatch
     assert (sweep.ran, sweep.failures) == (2, [])
     done = {name: p.state_counts["memory"] for name, p in cluster.scheduler.task_prefixes.items()}
     assert done == {"uavgym_cargo": 2, "uavgym_job": 2}
+
+
+def test_a_stored_sweep_opens_whole_and_its_agent_earns_the_same_on_its_files():
+    sweep = load_sweep(STORED / "sweep")
+    (job,) = sweep.jobs
+    home = sweep.folder / "jobs" / job.name
+    assert_holds(asdict(job), json.loads((sweep.folder / "sweep.json").read_text())["jobs"][0])
+    assert_holds(job.comparison.to_dict(), json.loads((home / "results.json").read_text()))
+    assert_as_in_csv(sweep.table().records, sweep.folder / "table.csv")
+
+    pytest.importorskip("pyogrio")
+    ((_, task),) = grid_of(read_settings(STORED / "sweep.toml")).scenarios
+    assert task.description()["buildings"] == job.keywords["buildings"]
+    assert task.description()["users"] == job.keywords["users"]
+    again = uavgym.evaluate(uavgym.load_agent(home), task)
+    assert again.mean == pytest.approx(job.comparison["dqn"].mean)

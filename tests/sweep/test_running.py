@@ -139,6 +139,24 @@ def test_flight_is_summarised_by_its_mean(tmp_path, in_process):
     assert load_sweep(tmp_path / "out") == sweep
 
 
+@pytest.mark.parametrize(
+    ("settings", "optimum"),
+    [
+        ({"env": "UAVDeploy3D-v0", "action_mode": "flat"}, "exact"),
+        ({"env": "UAVFlight3D-v0", "position_step": 250}, "bounded"),
+    ],
+)
+def test_dqn_is_scored_on_each_3d_id(settings, optimum, tmp_path, in_process):
+    settings = settings | {"altitude": 100, "grid": 2, "algorithms": "dqn", "seeds": [0]}
+    sweep = run_sweep(settings | {"steps": 64, "eval_steps": 1000}, tmp_path / "out")
+    assert sweep.failures == []
+    (job,), last = sweep.jobs, sweep.table().records[-1]
+    agent = uavgym.load_agent(sweep.folder / "jobs" / job.name)
+    again = uavgym.evaluate(agent, gymnasium.make(job.env, **job.keywords), 1000)
+    assert (last["policy"], last["optimum"]) == ("dqn", optimum)
+    assert last["score"] == pytest.approx(again.score)
+
+
 def test_a_damaged_result_is_named_on_loading_and_redone_on_a_rerun(
     local, copied, settings, in_process
 ):
