@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from uavgym.references.placement import Ground, kmeans_targets, vote_targets, with_spares
+from uavgym.references.placement import Ground
 from uavgym.references.placement.values import Valuer
 from uavgym.references.planner import HotspotModel
 from uavgym.references.routes import Routes, Worth
@@ -15,7 +15,6 @@ from uavgym.references.rules import first_best
 from uavgym.scenario.geometry import Array
 from uavgym.theory.filtering import ROUNDING
 from uavgym.world.hover import HoverPoints
-from uavgym.world.sensors import Grid
 
 if TYPE_CHECKING:
     from uavgym.tasks.flight_3d import Flight3D
@@ -102,27 +101,3 @@ def best_reachable(routes: Routes, values: Array, points: Array) -> Array:
     """(rows, 1) by (rows, hover points) values, for a lone UAV at (rows, 1) points."""
     reachable = routes.regions == routes.regions[points]
     return first_best(np.where(reachable, values, -np.inf), ROUNDING)[:, None]
-
-
-@dataclass(frozen=True)
-class Heuristic:
-    """Majority vote, or else k-means, as `ForCounts.place`."""
-
-    grid: Grid
-    uavs: int
-    votes: bool
-    beta: float  # the share of the way from the centre to each target
-    altitude: float
-    parked: float | None = None  # the altitude of UAVs left over; None if they join the others
-    split_ties: bool = False
-
-    def __call__(self, counts: Array) -> Array:
-        return self.toward(self.targets(counts))
-
-    def targets(self, counts: Array) -> Array:
-        if not self.votes:
-            return kmeans_targets(counts, self.grid, self.uavs)
-        return vote_targets(counts, self.grid, self.uavs, self.split_ties)
-
-    def toward(self, targets: Array) -> Array:
-        return with_spares(self.beta * targets, self.altitude, self.grid, self.parked)

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -16,13 +15,14 @@ from uavgym.references.aims import (
     ForCounts,
     Guide,
     Heading,
-    Heuristic,
     best_reachable,
     hold,
 )
+from uavgym.references.deploy_placers import Placers
 from uavgym.references.placement import (
     REFERENCE_VERSION,
     Ground,
+    Heuristic,
     Placer,
     Scattered,
     even_ground,
@@ -73,10 +73,19 @@ class FlightRules(Rules):
         return Heading(self.task, self.routes, self._best_for_counts(self.task, self.routes))
 
     def map_blind(self) -> Rule:
-        if self.task.city is None:
+        """As in deployment, it believes in whichever of two open grounds pays better here."""
+        task = self.task
+        if task.city is None:
             raise InputError("MapBlind ignores a city's map: make the env with buildings=...")
-        aim = self.task.without_buildings().rules._best_for_counts(self.task, self.routes)
-        return Heading(self.task, self.routes, aim)
+        searches = Placers(task.radio, task.areas, task.hover, True, task.draw, None).blind
+        grounds = [task.without_buildings(search.scenario) for search in searches]
+        aims = [ground.rules._best_for_counts(task, self.routes) for ground in grounds]
+
+        def earnings() -> Array:
+            practice = Practice(task, self.routes, self._guide, effort=task.uavs**-3)
+            return np.array([practice.earned_by(aim) for aim in aims])
+
+        return Heading(task, self.routes, aims[self._stored("blind", earnings).argmax()])
 
     def fitted(self) -> Rule:
         if self.task.trace is None:
@@ -166,17 +175,12 @@ class FlightRules(Rules):
         task, levels = self.task, self.task.hover.levels
         start = 0.9 if beta is None else beta, float(levels[len(levels) // 2])
         untuned = Heuristic(task.areas, task.uavs, votes, *start)
-
-        def tune() -> Array:
-            best = self._practice.tuned(untuned, beta is None)
-            return np.array([best.beta, best.altitude, best.parked or 0, best.split_ties])
-
-        found, altitude, parked, split = self._stored(f"tuned {votes} {beta}", tune).tolist()
-        place = replace(
-            untuned, beta=found, altitude=altitude, parked=parked or None, split_ties=bool(split)
+        settings = self._stored(
+            f"tuned {votes} {beta}", lambda: self._practice.tuned(untuned, beta is None).settings()
         )
-        rule = Heading(task, self.routes, ForCounts(place, task.hover, self._guide))
-        rule.beta = found
+        best = untuned.with_settings(settings)
+        rule = Heading(task, self.routes, ForCounts(best, task.hover, self._guide))
+        rule.beta = best.beta
         return rule
 
     def _stored(self, name: str, compute: Callable[[], Array]) -> Array:

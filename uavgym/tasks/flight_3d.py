@@ -8,9 +8,10 @@ import numpy as np
 
 from uavgym._errors import InputError
 from uavgym.actions.placement import Steps
+from uavgym.scenario import Scenario3D
 from uavgym.scenario.geometry import Array
 from uavgym.scenario.keywords import names_in, read
-from uavgym.tasks.sources import MOBILITY_KEYWORDS, from_trace, mobility_of, start_positions
+from uavgym.tasks.sources import MOBILITY_KEYWORDS, among, from_trace, mobility_of, start_positions
 from uavgym.tasks.space import SpaceTask
 from uavgym.world.crowd import Crowd
 from uavgym.world.hotspot import Gathering, MarkovCrowd, MarkovEpisode
@@ -78,11 +79,12 @@ class Flight3D(SpaceTask):
             self.airspace.require_free(team)
         return start
 
-    def without_buildings(self) -> "Flight3D":
-        """The same settings on open ground."""
+    def without_buildings(self, scenario: Scenario3D) -> "Flight3D":
+        """The same settings on open ground, with the channel of `scenario`."""
         keywords = self.keywords()
-        kept = keywords.keys() - set(names_in("Cities (3D)"))
-        return Flight3D(self.env_id, self.scenario.dim, {name: keywords[name] for name in kept})
+        dropped = {*names_in("Cities (3D)"), *self.scenario.keywords()}
+        kept = {name: value for name, value in keywords.items() if name not in dropped}
+        return Flight3D(self.env_id, scenario.dim, kept | among(scenario.keywords(), self.accepted))
 
     @property
     def baselines(self) -> tuple[str, ...]:
