@@ -17,6 +17,7 @@ from uavgym.evaluation.results import RESULTS_FILE, table_of
 from uavgym.evaluation.rollouts import Schedule
 from uavgym.evaluation.scoring import MAX_STEPS, compare
 from uavgym.tasks import Task
+from uavgym.tasks.stored import another_city
 
 _log = logging.getLogger("uavgym")
 
@@ -52,12 +53,12 @@ def run_benchmark(
 
     with stoppable(), new_folder(out):
         with progress_bar("Tuning the baselines", None, progress):
-            policies, curves = lineup(task), {}
+            policies, curves, elsewhere = lineup(task), {}, None
         if agent is not None:
             from uavgym.training.saving import read_curve
 
             name, model = saved_agent(agent)
-            policies[name] = model
+            policies[name], elsewhere = model, another_city(model.uavgym_keywords, task, name)
             if model.uavgym_keywords == task.description():  # or the curve is about another task
                 curves[name] = read_curve(agent)
         elif ppo:
@@ -73,6 +74,8 @@ def run_benchmark(
 
         with progress_bar("Scoring", None, progress):
             comparison = compare(policies, task, eval_steps, seed, reference=reference)
+        if elsewhere:  # `compare` warns, but a warning is not saved
+            comparison.notes.append(elsewhere)
         with deferred_stop():
             write_json(out / RESULTS_FILE, comparison.to_dict())
             table_of(comparison).save(out / "results")

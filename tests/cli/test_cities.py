@@ -97,7 +97,9 @@ def test_an_agent_remembers_how_its_map_was_read_and_says_once_when_it_is_anothe
             "benchmark", "--agent", "a", "--eval-steps", 50, *flags, "--json"
         )
         assert status == 0, notes
-        return json.loads(printed)["scenario"]["buildings"], notes.count("was trained on")
+        results = json.loads(printed)
+        assert str(results["notes"]).count("was trained on") == notes.count("was trained on")
+        return results["scenario"]["buildings"], notes.count("was trained on")
 
     assert run("train", "--buildings", town, *READ, *COARSE, "--steps", 64, "--out", "a")[0] == 0
     status, _, errors = run("benchmark", "--agent", "a")
@@ -152,6 +154,7 @@ def test_a_frame_fills_the_users_in_sight_and_leaves_the_blocked_hollow(town):
         ("watch --buildings urban --center 48.2,16.37", "--center"),
         ("plan --buildings town.geojson {read} --counts 1,2,3", "16"),
         ("plan --buildings town.geojson --out .", "already holds"),
+        ("plan --buildings town.geojson {indoors} --half-width 60 --trace walkers.csv", "map's"),
         ("plan --buildings urban --slot-seconds 60", "--trace"),
         ("plan --env UAVDeploy2D-v0 --buildings urban", "--buildings"),
         ("plan --dim 2 --trace walkers.csv", "--trace"),

@@ -87,7 +87,12 @@ def train(
     steps: Steps = None,
     resume: Annotated[bool, option("Continue the run in --out", "start anew", "--resume")] = False,
     algorithm: Annotated[
-        str | None, option("ppo, a2c, sac (continuous actions) or dqn (one discrete action)", "ppo")
+        str | None,
+        option(
+            "ppo, a2c, sac (continuous actions), or dqn (--action-mode flat, or one UAV in 3D "
+            "flight)",
+            "ppo",
+        ),
     ] = None,
     seed: Seed = None,
     json: Json = False,

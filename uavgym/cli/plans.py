@@ -99,8 +99,9 @@ def _placement(task: Task, counts: list[int] | None) -> dict[str, Any]:
         for point, (latitude, longitude) in zip(points, degrees, strict=True):
             point |= {"latitude": latitude, "longitude": longitude}
     where = {"center": task.center, "points": points, "altitude_reference": _ALTITUDE}
-    credit = task.city and task.city.report.get("credit")
-    return {"env": task.env_id, "scenario": task.description(), **answer, **where, "credit": credit}
+    report = {} if task.city is None else task.city.report
+    of_map = {"credit": report.get("credit"), "warnings": report.get("warnings", [])}
+    return {"env": task.env_id, "scenario": task.description(), **answer, **where, **of_map}
 
 
 def _print_placement(task: Task, answer: dict[str, Any]) -> None:
@@ -122,14 +123,10 @@ def _print_placement(task: Task, answer: dict[str, Any]) -> None:
 
 def _notes(task: Task, answer: dict[str, Any]) -> Iterator[str]:
     """What the placement is worth, and how far to trust it."""
-
-    def worth(value: float) -> str:
-        return f"{value:#.4g} {answer['unit']}"
-
     chosen = answer.get("best", answer["best_fixed"])
-    expected = f"Expected {answer['objective']}: {worth(chosen['value'])}"
+    expected = f"Expected {answer['objective']} ({answer['unit']}): {chosen['value']:#.4g}"
     if "best" in answer:
-        expected += f", against {worth(chosen['best_fixed_value'])} for the best fixed placement"
+        expected += f", against {chosen['best_fixed_value']:#.4g} for the best fixed placement"
     yield f"{expected}."
     if answer["fitted_to"]:
         yield "It is fitted to the first 70% of the trace, and valued on those same users."

@@ -51,11 +51,12 @@ def draw_team(
         return _pixels(points, grid.half_width, span)
 
     ground = _backdrop(streets and streets.city, grid.side, span).copy()
+    for path, ink in zip(() if trail is None else trail.swapaxes(0, 1), colours, strict=False):
+        mask = Image.new("L", ground.size)  # so that a path flown twice is no darker
+        ImageDraw.Draw(mask).line(pixels(path).ravel().tolist(), 70, 6 * SCALE, joint="curve")
+        ground.paste(ink, mask=mask)
     pen = ImageDraw.Draw(ground, "RGBA")
     numbered = _draw_counts(pen, grid, users.counts(grid)[0], span)
-    paths = [] if trail is None else list(pixels(trail).swapaxes(0, 1))
-    for path, ink in zip(paths, colours, strict=False):
-        pen.line(path.ravel().tolist(), ink + "38", 6 * SCALE, joint="curve")
 
     shown = users.select(np.arange(min(len(users.owner), MOST_USERS)))
     server, _ = team.links(shown, positions[None])

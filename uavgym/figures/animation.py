@@ -49,7 +49,8 @@ def write_gif(
             sheet = Image.fromarray(np.concatenate(panels, axis=task.scenario.dim - 1))
             images.append(sheet.quantize(palette=palette, dither=Image.Dither.NONE))
             show(done + 1)
-    pause = 150 if task.episodic else 700  # ms; independent realizations take longer to read
+    # In ms. Independent realizations take longest to read, and steps on a lattice are long.
+    pause = 700 if not task.episodic else 300 if task.picture == "paths" else 150
     with atomic(path) as scratch:
         images[0].save(scratch, save_all=True, append_images=images[1:], duration=pause, loop=0)
     return dict(zip(policies, means, strict=True))

@@ -66,9 +66,9 @@ def _values(axes: Any, comparison: Comparison, unit: str) -> None:
     if (ceiling := _ceiling(comparison)) is not None:
         axes.axvline(ceiling, **_CEILING, zorder=1)
         label = f"ceiling: score {comparison.score_bound:.4f} "
-        axes.text(ceiling, 0, label, ha="right", va="center", color=_CEILING["color"], size="small")
+        axes.text(ceiling, -0.7, label, ha="right", color=_CEILING["color"], size="small")
     axes.set_yticks(range(len(results)), [result.policy for result in results], parse_math=False)
-    axes.set_ylim(len(results) - 0.5, -0.5)
+    axes.set_ylim(len(results) - 0.5, -0.5 if ceiling is None else -1.1)  # a row for its label
     tidy(axes, f"mean {unit}", "", f"(a) On the same {comparison.steps:,} steps, 95% intervals")
 
     _column(axes, 42, "mean", [f"{result.mean:#.4g}" for result in results])

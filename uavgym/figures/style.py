@@ -59,3 +59,4 @@ def save_figure(figure: Figure, *paths: Path) -> None:
     for path in paths:
         with atomic(path) as scratch, rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3
             figure.savefig(scratch, dpi=150)
+        figure.set_layout_engine("none")  # the layout is done, and takes as long as the drawing

@@ -52,7 +52,12 @@ def load_files(
     if trace is not None:
         cut = _taken(trained, "center", "half_width", "slot_seconds")
         options = cut | cell | _taken(rest, "slot_seconds", *TRACE_OPTIONS)
-        rest["users"] = load_trace(trace, progress=progress, **options)
+        try:
+            rest["users"] = load_trace(trace, progress=progress, **options)
+        except InputError as error:
+            if map_file is None:
+                raise
+            raise InputError(f"in the trace, which must lie in the map's cell: {error}") from None
     return rest
 
 

@@ -70,12 +70,12 @@ def _given(record: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in keywords.items() if name in given}
 
 
-def city_of(keywords: Mapping[str, Any]) -> str:
+def _city_of(keywords: Mapping[str, Any]) -> str:
     """Which city a task's description has, in words that differ when the cities do."""
     buildings = keywords.get("buildings")
     if isinstance(buildings, dict):
         city = buildings.get("city", {})
-        return f"the city about {city.get('center')} with the hash {city.get('sha256')!s:.12}"
+        return f"the map about {city.get('center')} with the hash {city.get('sha256')!s:.12}"
     if buildings is None:
         return "open ground"
     return (
@@ -84,8 +84,12 @@ def city_of(keywords: Mapping[str, Any]) -> str:
     )
 
 
+def another_city(trained: Mapping[str, Any], task: Task, whose: str) -> str | None:
+    """A sentence, if the task that an agent learned, which `trained` describes, was elsewhere."""
+    before, now = _city_of(trained), _city_of(task.description())
+    return None if before == now else f"{whose} was trained on {before}, not on {now}."
+
+
 def warn_if_another_city(trained: Mapping[str, Any], task: Task, whose: str) -> None:
-    """`trained` is the description of the task that an agent learned."""
-    before, now = city_of(trained), city_of(task.description())
-    if before != now:
-        logging.getLogger("uavgym").warning(f"{whose} was trained on {before}, not on {now}")
+    if sentence := another_city(trained, task, whose):
+        logging.getLogger("uavgym").warning(sentence)
