@@ -58,3 +58,9 @@ def document(run):
         return json.loads(printed)
 
     return call
+
+
+@pytest.fixture
+def stop_drawing(monkeypatch):
+    """Call it to leave out the figure of later benchmarks, which is most of a small one's time."""
+    return lambda: monkeypatch.setattr("uavgym.benchmark._draw", lambda *_: None)

@@ -91,7 +91,9 @@ def test_plan_for_a_trace_hovers_over_its_users_and_gis_reads_the_points(documen
     assert (info["crs"], info["geometry_type"], info["features"]) == ("EPSG:4326", "Point", 1)
 
 
-def test_an_agent_remembers_how_its_map_was_read_and_says_once_when_it_is_another(run, town):
+def test_an_agent_remembers_how_its_map_was_read_and_says_once_when_it_is_another(
+    run, town, stop_drawing
+):
     def score(*flags):
         status, printed, notes = run(
             "benchmark", "--agent", "a", "--eval-steps", 50, *flags, "--json"
@@ -105,6 +107,7 @@ def test_an_agent_remembers_how_its_map_was_read_and_says_once_when_it_is_anothe
     status, _, errors = run("benchmark", "--agent", "a")
     assert status == 2 and "--buildings" in errors
     assert score("--buildings", town) == ({"city": city_of(town).describe()}, 0)
+    stop_drawing()
     assert score("--buildings", "urban") == ("urban", 1)
 
     shutil.copy(town, "copy.geojson")

@@ -56,11 +56,12 @@ def test_benchmark_trains_a_fleet_on_both_rewards(run, document):
     assert [record["keywords"]["reward"] for record in records] == ["own", "fleet"]
 
 
-def test_benchmark_flies_at_unlimited_speed(run, document):
+def test_benchmark_flies_at_unlimited_speed(document, stop_drawing):
     flags = ["--env", FLIGHT_2D, "--max-speed", "inf"]
     results = document("benchmark", *QUICK, *flags, "--out", "o")
     assert names(results) == [*BASELINES, "follow", "ppo"]
     assert results["results"][-1]["score"] is None
+    stop_drawing()
     assert document("benchmark", "--agent", "o/agent", "--eval-steps", 400) == results
 
 
@@ -148,7 +149,8 @@ def test_sweep_merges_flags_over_its_file(run):
         ("train", "--out"),
         ("train --out taken", "--resume"),
         ("train --out new --resume", "does not exist"),
-        ("train --out new --algorithm dqn", "algorithm"),
+        ("train --out new --algorithm td3", "algorithm"),
+        ("train --out new --algorithm dqn", "flat"),
         ("plan --counts 1,2", "4 numbers"),
         ("plan --counts 1,-2,0,0", "negative"),
         ("plan --counts 0,0,0,0", "all zero"),

@@ -40,7 +40,8 @@ each_command = pytest.mark.parametrize(
 
 
 @pytest.fixture(autouse=True)
-def trace(run, lopsided):
+def trace(run, lopsided, stop_drawing):
+    stop_drawing()
     lopsided[:40].to_csv("trace.csv", index=False)
 
 
