@@ -21,7 +21,8 @@ def stored(path):
 
 def assert_whole(comparison, document):
     """Every stored field is as it was, and the later ones say no more than the file implies."""
-    rows = [row | {"score_ci95": None} for row in document["results"]]
+    unknown = dict.fromkeys(["score_ci95", "rate", "fairness", "jain", "sees_more"])
+    rows = [row | unknown for row in document["results"]]
     later = {"optimum": "exact", "score_bound": None, "notes": [], "results": rows}
     assert comparison.to_dict() == document | later
 

@@ -103,14 +103,6 @@ class Stack:
         return whole
 
 
-def wrappers_of(env: Any) -> list[str]:
-    """The class names of an env's wrappers, in workers too, other than those that making it adds.
-
-    Each is named once, outermost first. A time limit is not among them.
-    """
-    return [] if isinstance(env, Task) else list(dict.fromkeys(_survey(env).wrappers))
-
-
 def in_workers(host: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
     """`function(env, *arguments)` in each worker of a vector env, on the env that it steps."""
     call = host.env_method if hasattr(type(host), "env_method") else host.call

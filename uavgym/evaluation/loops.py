@@ -257,22 +257,23 @@ class Own(Loop):
 
 
 def loop_for(env: Any) -> Loop:
-    for package, kind in (("torchrl", TorchRL), ("skrl", Skrl)):
-        if made_by(env, package):
-            if hasattr(type(env), "possible_agents"):
-                break
-            return kind(env)
-    else:
-        if isinstance(env, OwnEnv):
-            return Own(env)
-        if isinstance(env, VectorEnv):
-            return GymnasiumVector(env)
-        if isinstance(env, ParallelEnv | AECEnv):
-            return Parallel(env) if isinstance(env, ParallelEnv) else TurnByTurn(env)
-        if hasattr(type(env), "step_wait"):
-            return StableBaselines(env)
-        if not hasattr(type(env), "__len__"):
-            return Loop(env)
+    if isinstance(env, OwnEnv):
+        return Own(env)
+    if isinstance(env, VectorEnv):
+        return GymnasiumVector(env)
+    if isinstance(env, ParallelEnv):
+        return Parallel(env)
+    if isinstance(env, AECEnv):
+        return TurnByTurn(env)
+    if hasattr(type(env), "step_wait"):
+        return StableBaselines(env)
+    many_agents = hasattr(type(env), "possible_agents")
+    if made_by(env, "torchrl") and not many_agents:
+        return TorchRL(env)
+    if made_by(env, "skrl") and not many_agents:
+        return Skrl(env)
+    if not (many_agents or hasattr(type(env), "__len__")):
+        return Loop(env)
     raise InputError(
         f"cannot step a {type(env).__name__}: pass the Gymnasium or PettingZoo env that it holds, "
         "and let the policy do what this wrapper does to observations and actions"

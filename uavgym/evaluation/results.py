@@ -25,9 +25,9 @@ class Result:
     """One policy's value.
 
     `ci95` is the half-width of a 95% interval on `mean`. `exact` has no sampling noise. `score` is
-    0 for never moving and 1 for the best that counts allow. In a comparison, `difference` is from
-    its reference policy on the same users. On a fleet, `mean` is over all cells that have users,
-    and `middle_mean` is the middle cell's.
+    0 for the task's fixed baseline and 1 for its reference, which `Comparison.optimum` qualifies.
+    In a comparison, `difference` is from its reference policy on the same users. On a fleet, `mean`
+    is over all cells that have users, and `middle_mean` is the middle cell's.
     """
 
     policy: str
@@ -98,7 +98,7 @@ def table_of(comparison: Comparison) -> Table:
         ],
         "middle cell": [figure(r.middle_mean, r.middle_ci95, form) for r in results],
         "exact": [figure(r.exact, None, form) for r in results],
-        "score": [figure(r.score, r.score_ci95) for r in results],
+        "score": [figure(r.score, _if_noisy(r.score_ci95)) for r in results],
         "rate": [figure(r.rate) for r in results],
         "fairness": [figure(r.fairness) for r in results],
         "jain": [figure(r.jain) for r in results],
@@ -108,6 +108,11 @@ def table_of(comparison: Comparison) -> Table:
         "verdict": [r.verdict or "-" for r in results],
     }
     return Table.from_columns(columns, [asdict(result) for result in results])
+
+
+def _if_noisy(ci95: float | None) -> float | None:
+    """The ends of a scale are 0 and 1 by definition, and have only rounding for an interval."""
+    return ci95 if ci95 and ci95 > 1e-9 else None
 
 
 def from_dict(document: dict[str, Any]) -> Comparison:

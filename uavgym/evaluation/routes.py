@@ -24,7 +24,7 @@ from uavgym.evaluation.rollouts import Rollout, Schedule, positions_for
 from uavgym.evaluation.scripts import Ledger, Rules
 from uavgym.evaluation.snapshots import Snapshot
 from uavgym.evaluation.stations import Plan, Rig
-from uavgym.evaluation.stepping import LONGEST_PROBE, Stepper, find_time_limit
+from uavgym.evaluation.stepping import LONGEST_PROBE, Stepper, probe_episode
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
 from uavgym.world.motion import EPISODE_STEPS
@@ -60,7 +60,9 @@ class Venue(ExitStack):
             self.survey = Stack(env).survey()
         self.task, *others = self.survey.tasks
         if any(other.description() != self.task.description() for other in others):
-            raise InputError("the envs in this vector env have different settings")
+            raise InputError(
+                "the envs in this vector env have different settings: score each apart"
+            )
         self.notes: list[str] = []
         self.asked_for: list[Rollout] = []  # the baselines that a scale has used
         self._baselines: dict[str, Played] = {}
@@ -80,6 +82,7 @@ class Venue(ExitStack):
         self._plan = Plan(self.steps, seed, self.time_limit, rules)
 
     def find_time_limit(self, steps: int, seed: int) -> int | None:
+        """The steps after which the env truncates its episodes, whichever wrapper does it."""
         declared = min(self.survey.limits, key=lambda limit: limit or math.inf)
         if len(self.survey.limits) > 1:
             if self.task.episodic:
@@ -90,8 +93,11 @@ class Venue(ExitStack):
         most = LONGEST_PROBE if declared is None else min(declared + 1, LONGEST_PROBE)
         if not self.task.episodic:  # where a limit that play never reaches does not matter
             most = min(most, max(steps, 2 * EPISODE_STEPS))
-        found = find_time_limit(self._rig, self.survey.lanes, seed, most)
-        return found or (None if found is None and declared and most > declared else declared)
+        length, truncated = probe_episode(self._rig, self.survey.lanes, seed, most)
+        if truncated:
+            return length
+        lifted = declared is not None and length > declared  # by a wrapper outside the limit
+        return None if lifted else declared
 
     def baseline(self, name: str) -> Array:
         actor = Actor(BY_NAME[name](self.task), self.env, self.task, self.seed)
@@ -104,11 +110,10 @@ class Venue(ExitStack):
         rig, policy = self._rig, actor.policy
         if rig is None or self.survey.bare or isinstance(policy, Baseline):
             found = Snapshot([policy])
-            reads_env = rig is not None and any(e is x for e in found.envs for x in rig.layers)
             if isinstance(policy, Baseline) or rig is None:
                 return self._play_apart(actor, found)
             self._fit(actor)
-            if not reads_env:
+            if not any(held is layer for held in found.envs for layer in rig.layers):
                 rig.each("seal")
                 try:
                     return self._play_apart(actor, found)
@@ -197,9 +202,9 @@ class Venue(ExitStack):
 
         def watch(seen: Array, commands: Array, slot: int = 0) -> None:
             first_calls = len(trail) < 2
-            if first_calls and (
-                found.changed("memory", "random") or actor.stateful > task.episodic
-            ):
+            # In flight a row is one episode, so a state that is carried row by row does no harm.
+            carries = actor.stateful and not task.episodic
+            if first_calls and (carries or found.changed("memory", "random")):
                 raise _NotBatchableError
             if not task.episodic:
                 habits.add(seen, commands)
@@ -231,12 +236,6 @@ class Venue(ExitStack):
         if forgetful and stepper.shows_counts_alone(ledger.habits.counts):
             played.place = ledger.habits.checked(stepper.positions_for, self.time_limit)
         return played
-
-
-def time_limit_of(env: Any) -> int | None:
-    """The steps after which an env truncates its episodes, whichever wrapper does it."""
-    with Venue(env) as venue:
-        return venue.find_time_limit(LONGEST_PROBE, 0)
 
 
 def _undone(ask: Callable[[Array], Array], actor: Actor, counts: Array) -> Array:

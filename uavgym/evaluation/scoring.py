@@ -3,7 +3,6 @@
 import logging
 import math
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
@@ -15,13 +14,13 @@ from uavgym.baselines.base import Baseline
 from uavgym.baselines.named import BY_NAME
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.habits import NotOfCountsError
+from uavgym.evaluation.provenance import warn_of_training
 from uavgym.evaluation.results import REFERENCE, Comparison, Result
 from uavgym.evaluation.rollouts import positions_for, stream
 from uavgym.evaluation.routes import Played, Venue
 from uavgym.evaluation.statistics import Tally, episode_ci95, mean_and_ci95, rare_ci95, verdict
 from uavgym.references.scale import Play
 from uavgym.tasks import Task
-from uavgym.tasks.stored import warn_if_another_city
 from uavgym.world.users import Users
 
 __all__ = ["MAX_STEPS", "compare", "evaluate", "positions_for"]
@@ -66,7 +65,7 @@ def compare(
         task = venue.task
         actors = {str(name): Actor(policy, env, task, seed) for name, policy in policies.items()}
         for name, actor in actors.items():
-            _warn_of_training(name, actor.policy, venue)
+            warn_of_training(name, actor.policy, task, venue.survey)
         venue.open(steps, seed)
         judge = _Judge(venue)
         for name, actor in actors.items():
@@ -74,12 +73,13 @@ def compare(
         results = [judge.against(name, reference) for name in actors]
         scale = task.scale
         bound, why = (None, "") if scale is None else scale.bound(judge.plays, venue)
+    notes = [scale and scale.note, why, *task.notes(), *venue.notes, *judge.notes]
     if too_few := task.trace and task.trace.too_few_slots():
         logging.getLogger("uavgym").warning(f"no verdicts: {too_few}")
-        results = [replace(result, verdict=None) for result in results]
-    notes = [scale and scale.note, why, *task.notes(), *venue.notes, *judge.notes]
-    if too_few:
         notes.append(f"No verdicts: {too_few}.")
+        results = [replace(result, verdict=None) for result in results]
+    if results[0].rate is not None:
+        notes.append("rate and fairness are in Mbit/s; jain is Jain's index of the users' rates.")
     if not venue.survey.bare and any(isinstance(a.policy, Baseline) for a in actors.values()):
         notes.append("Baselines play the env without its wrappers, to the same time limit.")
     return Comparison(
@@ -170,6 +170,8 @@ class _Judge:
         twins = math.isclose(ours.rollout.checksum, theirs.rollout.checksum, abs_tol=1e-6)
         twins &= None in exacts or math.isclose(*exacts)  # type: ignore[arg-type]
         gap, ci95 = self._estimate(gaps, ours.linked or theirs.linked, twins)
+        # A difference varies no more than its terms, however seldom the two policies part.
+        ci95 = min(ci95, result.ci95 + self._results[reference].ci95)
         call = verdict(gap, ci95, result.mean)
         return replace(result, difference=gap, difference_ci95=ci95, verdict=call)
 
@@ -186,23 +188,3 @@ def _span(task: Task) -> float:
     if positions.ndim == 3:
         positions[:, 0, 2] = task.scenario.min_altitude  # type: ignore[attr-defined]
     return float(task.radio.worth(Users(spots, np.arange(rows), rows), positions).max()) or 1.0
-
-
-def _warn_of_training(name: str, model: Any, venue: Venue) -> None:
-    """Where a model shows that it learned on something other than this env."""
-    if trained := getattr(model, "uavgym_keywords", None):
-        warn_if_another_city(trained, venue.task, name)
-    if not hasattr(model, "get_vec_normalize_env") or venue.survey.normalised:
-        return
-    if (normaliser := model.get_vec_normalize_env()) is not None:
-        normalised = normaliser.norm_obs
-    else:  # a loaded model keeps the last observation from either side of its normaliser
-        before, after = (vars(model).get(key) for key in ("_last_original_obs", "_last_obs"))
-        both = isinstance(before, np.ndarray) and isinstance(after, np.ndarray)
-        normalised = both and bool((after[..., 0] % 1).any())  # type: ignore[index]
-    if normalised:
-        warnings.warn(
-            f"{name} was trained under VecNormalize and is scored without it, on observations that "
-            "it has never seen: pass its VecNormalize env, or one from VecNormalize.load",
-            stacklevel=3,
-        )

@@ -25,6 +25,7 @@ class Ledger:
         self.rollout, self.habits = Rollout(schedule), Habits(schedule.task)
         self.moves: list[tuple[Array, Array]] | None = [] if keeps_moves else None
         self.steps = 0  # of all lanes, scored or not
+        self.items = 0  # of the schedule that were played
         self.replaced = 0  # items that were played on spare users
         self.problem = ""  # why there can be no result
         self.altered = ""  # how the flights differed from the bare task's
@@ -36,6 +37,7 @@ class Ledger:
         if self.moves is not None:
             self.moves += other.moves or []
         self.steps += other.steps
+        self.items += other.items
         self.replaced += other.replaced
         self.problem, self.altered = self.problem or other.problem, self.altered or other.altered
         self.looked, self.drew = self.looked or other.looked, self.drew or other.drew
@@ -167,7 +169,12 @@ class Script(Simulator):
 
     @property
     def busy(self) -> bool:
-        return any(lane.busy for lane in self._lanes)
+        """A lane whose flight has ended may yet be dealt another, by a reset that comes later."""
+        return any(lane.part is not None for lane in self._lanes)
+
+    @property
+    def was_reset(self) -> bool:
+        return any(lane.resets for lane in self._lanes)
 
     def asked(self, task: Task, seed: int | None) -> Simulator:
         if task is not self._task and task != self._task:
@@ -213,6 +220,7 @@ class Script(Simulator):
             if task.episodic and lane.part is not None:
                 item, length = np.array([[lane.part.first], [lane.part.length]])
                 ledger.rollout.tally.add(item, np.zeros(1), length)
+                ledger.items += 1
         home = self.motion.position
         if start is not None:
             self.motion.restart(rows)
@@ -271,6 +279,7 @@ class Script(Simulator):
         weights = np.zeros(len(rewards))  # a flight's are entered as it starts
         if not task.episodic:
             weights = counts.any(axis=1)
+            ledger.items += len(numbers)
             ledger.habits.add(counts, positions)
         info = dict(zip(ledger.rollout.measures, measures, strict=True))
         if ledger.moves is None:

@@ -76,6 +76,9 @@ class Station:
         """From now on, notice any random draw by a wrapper."""
         self._marks["watched"] = Snapshot([*self._roots(), *self._rngs])
 
+    def was_reset(self) -> bool:
+        return any(script.was_reset for script in self._scripts)
+
     def progress(self) -> tuple[bool, str]:
         """Whether episodes remain, and any reason to give up."""
         problem = self._ledger.problem if self._scripts else ""

@@ -12,7 +12,7 @@ import numpy as np
 from uavgym._errors import InputError
 from uavgym.evaluation.actors import Actor, mapped
 from uavgym.evaluation.habits import NotOfCountsError
-from uavgym.evaluation.loops import Own, loop_for, random_actions
+from uavgym.evaluation.loops import Loop, Own, loop_for, random_actions
 from uavgym.evaluation.scripts import Ledger, Rules
 from uavgym.evaluation.snapshots import Snapshot
 from uavgym.evaluation.stations import Plan, Rig
@@ -28,24 +28,27 @@ _SKIPS = (
 )
 
 
-def find_time_limit(rig: Rig, lanes: int, seed: int, most: int) -> int | bool | None:
-    """The step at which the env truncates an episode that no battery ends.
-
-    None if it had not within `most` steps, and False if the episode ended in some other way.
-    """
+def probe_episode(rig: Rig, lanes: int, seed: int, most: int) -> tuple[int, bool]:
+    """The steps, up to `most`, in an episode that no battery ends; and whether it was truncated."""
     rig.each("mark", "probe")
     rig.begin(Plan(2, seed, 1, Rules(None, endless=True), "spare"))
     try:
         loop = loop_for(rig.env)
         ask, steps = random_actions(loop, seed), 0
         terminated = truncated = np.zeros(1, dtype=bool)
-        loop.reset(seed ^ 2**30)
+        _reset(rig, loop, seed ^ 2**30)
         while steps < most and not (terminated.any() or truncated.any()):
             (terminated, truncated), steps = loop.step(ask), steps + 1
         _collect(rig, steps * lanes)
     finally:
         rig.each("rewind", "probe")
-    return steps if truncated.any() else False if terminated.any() else None
+    return steps, bool(truncated.any())
+
+
+def _reset(rig: Rig, loop: Loop, seed: int) -> None:
+    loop.reset(seed)
+    if not any(rig.each("was_reset")):
+        raise InputError("a wrapper's reset does not reach the env: pass the env beneath it")
 
 
 def _collect(rig: Rig, steps: float) -> Ledger:
@@ -118,6 +121,10 @@ class Stepper:
         self.rig.each("mark", "before")
         self._before = Snapshot([self.actor.policy])
         ledger, self._played = self._run(self.plan)
+        if ledger.items != ledger.rollout.tally.items:  # a mean of the rest would look sound
+            raise InputError(
+                "this env did not play each of the episodes that it was dealt: pass a single env"
+            )
         return ledger
 
     def _run(self, plan: Plan, most: float = np.inf) -> tuple[Ledger, _Asking]:
@@ -129,7 +136,7 @@ class Stepper:
             actor.space = loop.spaces()[1]
         noted = max(_REPLAYED // self.lanes, 2 * min(limit or EPISODE_STEPS, LONGEST_PROBE))
         ask = _Asking(actor, own, 0 if own else noted)
-        loop.reset(plan.seed)
+        _reset(rig, loop, plan.seed)
         if plan.counts is not None:
             rig.each("watch")
         rows, ages = 0, np.zeros(loop.rows, dtype=int)
@@ -152,8 +159,6 @@ class Stepper:
         for _, problem in answers:
             if problem:
                 raise InputError(problem)
-        if not step and not any(busy for busy, _ in answers):
-            raise InputError("a wrapper's reset does not reach the env: pass the env beneath it")
         return any(busy for busy, _ in answers)
 
     @contextmanager
