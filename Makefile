@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint bench results
+.PHONY: demo test lint bench results toolchains
 
 demo: $(INSTALLED)
 	$(BIN)/uavgym benchmark
@@ -27,6 +27,10 @@ results: $(INSTALLED)
 	$(BIN)/python benchmarks/shipped_agents.py
 	$(BIN)/python benchmarks/results.py runs/results
 
+# Runs the examples of docs/toolchains.md with the real libraries. It is no part of CI.
+toolchains: .venv-toolchains/.installed
+	.venv-toolchains/bin/python -m pytest toolchains
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -38,4 +42,11 @@ $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
 .venv-mobile-env/.installed:
 	$(PYTHON) -m venv .venv-mobile-env
 	.venv-mobile-env/bin/python -m pip install mobile-env
+	touch $@
+
+# Tianshou comes without its pins of pandas and virtualenv, which conflict with ours.
+.venv-toolchains/.installed: pyproject.toml constraints.txt toolchains/requirements.txt
+	$(PYTHON) -m venv .venv-toolchains
+	.venv-toolchains/bin/python -m pip install -c constraints.txt -r toolchains/requirements.txt -e . pytest
+	.venv-toolchains/bin/python -m pip install --no-deps tianshou==2.1.0
 	touch $@

@@ -1,0 +1,105 @@
+"""Runs each example of docs/toolchains.md as printed, and checks its score by a second route."""
+
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import uavgym
+from uavgym import evaluate
+
+PAGE = (Path(__file__).parents[1] / "docs" / "toolchains.md").read_text(encoding="utf-8")
+LINE = "UAVDeploy1D-v0"
+
+
+def example(title):
+    """The names that a section's code leaves behind."""
+    opening, *sections = PAGE.split("\n## ")
+    (section,) = (text for text in sections if text.startswith(f"{title}\n"))
+    code = "\n".join(re.findall("```py\n(.*?)```", opening + section, re.DOTALL))
+    names = {"__name__": "__main__"}
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    exec(compile(code, title, "exec"), names)
+    print(title, names.get("result", ""))
+    return SimpleNamespace(**names)
+
+
+def numbers(result):
+    return pytest.approx((result.mean, result.exact, result.score), abs=1e-4)
+
+
+def beats_random(result, env):
+    return result.mean > evaluate(uavgym.baselines.Random(env), env).mean
+
+
+def test_sb3_contrib_is_scored_with_its_state_carried():
+    ran, memory = example("sb3-contrib"), SimpleNamespace(steps=0, state=None)
+
+    def carried(seen):
+        start = np.array([memory.steps % 100 == 0])
+        action, memory.state = ran.model.predict(seen, memory.state, start, deterministic=True)
+        memory.steps += 1
+        return action
+
+    by_hand = evaluate(carried, gym.make(LINE), 2000)
+    assert (ran.result.mean, None, ran.result.score) == numbers(by_hand)
+    assert ran.result.exact is None and beats_random(ran.result, gym.make(LINE))
+
+
+def test_tianshou_is_scored_as_its_network_acts():
+    ran = example("Tianshou")
+    by_hand = evaluate(lambda seen: int(ran.net(seen[None])[0].argmax()), ran.env, 500)
+    assert (ran.result.mean, ran.result.exact, ran.result.score) == numbers(by_hand)
+    assert ran.result.exact is not None
+    with pytest.raises(uavgym.InputError, match=r"pass (one of its envs|the Gymnasium)"):
+        evaluate(ran.policy.compute_action, ran.collector.env, 500)
+
+
+def test_torchrl_is_scored_through_its_transforms():
+    ran, bare = example("TorchRL"), gym.make(LINE, action_mode="flat", mean_users=2)
+    by_hand = evaluate(lambda seen: int(ran.net(torch.tensor(seen) - 1).argmax()), bare, 200)
+    assert (ran.result.mean, ran.result.exact, ran.result.score) == numbers(by_hand)
+    assert ran.result.exact is not None
+
+
+def test_torchrls_multi_agent_env_gives_way_to_the_one_beneath():
+    from torchrl.envs import PettingZooWrapper
+
+    fleet = uavgym.fleet_env(1, 3)
+    with pytest.raises(uavgym.InputError, match="PettingZoo env"):
+        evaluate(lambda seen: [0, 0], PettingZooWrapper(fleet), 30)
+    centre = evaluate(uavgym.baselines.Center(fleet), fleet, 30)
+    assert evaluate(lambda seen: [0, 0], fleet, 30).mean == pytest.approx(centre.mean)
+
+
+def test_supersuit_is_scored_through_its_wrappers_and_its_copies_differ():
+    ran = example("SuperSuit")
+    by_hand = evaluate(
+        lambda seen: ran.model.predict(seen / 2 - 1, deterministic=True)[0],
+        uavgym.fleet_env(dim=1, cells=3),
+        600,
+    )
+    assert ran.result.mean == pytest.approx(by_hand.mean, abs=1e-4)
+    assert evaluate(ran.model, ran.copies, 600).mean == pytest.approx(by_hand.mean, abs=1e-4)
+    seen = ran.model.rollout_buffer.observations.reshape(8, -1)
+    assert len(np.unique(seen, axis=0)) == 8
+
+
+def test_minari_records_infos(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    dataset = example("Minari").dataset
+    assert (dataset.total_episodes, dataset.total_steps) == (3, 300)
+    for episode in dataset:
+        assert episode.infos["throughput"].tolist() == [0, *episode.rewards]
+
+
+def test_skrl_is_scored_through_the_wrappers_beneath_it():
+    result = example("skrl").result
+    by_hand = evaluate(lambda seen: [2 * (seen[1] > seen[0]) - 1, -0.6], gym.make(LINE), 200)
+    assert (result.mean, result.exact, result.score) == numbers(by_hand)
+    assert result.exact is not None
