@@ -53,7 +53,8 @@ class DeployScale(Scale):
     def _valuer(self) -> Valuer:
         return Valuer(self.placer.team, self.placer.ground, 2300, variants=32, seed=5)
 
-    def _values(self, counts: Array, positions: Array) -> Array:
+    def values(self, counts: Array, positions: Array) -> Array:
+        """On nodes that no search saw, where they are not exact."""
         return self.placer.values(counts, positions, self._valuer)
 
     def _reference(self, trial: Trial) -> dict[str, Array]:
@@ -65,8 +66,8 @@ class DeployScale(Scale):
         counts = self._law[0] if self._law else self._draw(*which)
 
         def search() -> dict[str, Array]:
-            teams, fixed = placer.best(counts), self._values(counts, held)
-            return {"teams": teams, "best": self._values(counts, teams), "fixed": fixed}
+            teams, fixed = placer.best(counts), self.values(counts, held)
+            return {"teams": teams, "best": self.values(counts, teams), "fixed": fixed}
 
         sample = placer.stored(f"reference {digest(counts)} {digest(held)}", search)
         sample |= {"counts": counts}
@@ -100,7 +101,7 @@ class DeployScale(Scale):
         values = np.where(at_fixed, sample["fixed"], sample["best"])
         if (elsewhere := ~(at_fixed | at_best)).any():
             values = np.where(
-                elsewhere, self._values(counts * elsewhere[:, None], positions), values
+                elsewhere, self.values(counts * elsewhere[:, None], positions), values
             )
         exact = self._mean(values, sample)[0] if self._law else None
         if (known := self._gain(sample)) is None:

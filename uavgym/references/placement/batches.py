@@ -28,6 +28,12 @@ class Batch:
     def take(self, rows: Array) -> "Batch":
         return Batch(self.squares.take(rows, axis=1), self.users.take(rows, axis=1), self.most)
 
+    def dense(self, squares: int, amounts: Array | None = None) -> Array:
+        """(rows, squares) the counts again, or else some (slots, rows) `amounts`."""
+        dense, amounts = np.zeros((len(self), squares)), self.users if amounts is None else amounts
+        np.put_along_axis(dense, self.squares.T, amounts.T, axis=1)
+        return dense
+
 
 def batches(counts: Array, most_rows: int) -> Iterator[tuple[Array, Batch]]:
     """The rows of (n, squares) counts that have users, in batches, each with its row numbers."""

@@ -7,7 +7,7 @@ which that UAV serves now.
 
 import math
 from functools import cached_property
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
@@ -103,6 +103,16 @@ class Exchange:
         teams = self._improve(fine, batch, teams, sweeps)
         return self.points[self._best(fine, batch, teams, kept)]
 
+    def shortlist(self, batch: Batch, count: int) -> Array:
+        """(rows, count, uavs, 3) metres: the most promising of all the teams that there are."""
+        teams = np.broadcast_to(self._every_team, (len(batch), *self._every_team.shape))
+        return self.points[self._best(self._stages[0], batch, teams, count)]
+
+    @cached_property
+    def _every_team(self) -> Array:
+        numbers = range(len(self.points))
+        return np.array(list(combinations_with_replacement(numbers, self.team.uavs)))
+
     def _best(self, stage: Stage, batch: Batch, teams: Array, count: int) -> Array:
         rows, starts, uavs = teams.shape
         flat, own = teams.reshape(-1, uavs), batch.take(np.arange(rows).repeat(starts))
@@ -145,8 +155,7 @@ class Exchange:
         """The points that do best by (slots, rows) stakes: the best of each of a few classes."""
         assert self._means is not None
         means, classes = self._means, round(6 * math.sqrt(self.effort))
-        dense = np.zeros((len(batch), self.ground.grid.size))
-        np.put_along_axis(dense, batch.squares.T, stakes.T, axis=1)
+        dense = batch.dense(self.ground.grid.size, stakes)
         # Neighbours fall in different classes, so these are much like the best few overall.
         members = [np.arange(first, len(means), classes + 1) for first in range(classes + 1)]
         return np.array([own[best_rows(means[own], dense)] for own in members]).T

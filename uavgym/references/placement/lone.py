@@ -13,9 +13,9 @@ import numpy as np
 from uavgym.references.placement.batches import Batch, batches
 from uavgym.references.placement.compass import compass
 from uavgym.references.placement.ground import Ground, Nodes
-from uavgym.references.placement.surrogate import mean_payoff
 from uavgym.scenario import Scenario, Scenario3D
 from uavgym.scenario.geometry import Array
+from uavgym.theory.link import mean_payoff
 from uavgym.theory.search import cell_grid, highest, peaks
 from uavgym.world.sensors import Grid
 from uavgym.world.team import Team

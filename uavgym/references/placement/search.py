@@ -1,6 +1,7 @@
 """The search where none is global: an ascent over open ground, then exchanges among hover points.
 
-Both climb a surrogate on nodes of their own. Whatever judges their answer uses other nodes.
+On a coarse lattice every team is tried instead. Each search has nodes of its own, and whatever
+judges its answer uses others.
 """
 
 import math
@@ -10,12 +11,15 @@ import numpy as np
 
 from uavgym.references.placement.ascent import DENSITIES, Ascent, rounds
 from uavgym.references.placement.batches import Batch, batches
+from uavgym.references.placement.exchange import DENSITIES as EXCHANGE_DENSITIES
 from uavgym.references.placement.exchange import Exchange
 from uavgym.references.placement.expected import Expected
 from uavgym.references.placement.values import Valuer
 from uavgym.scenario.geometry import Array
 
 _LINKS = 2e8  # in one batch of searches
+_FEW_TEAMS, _FEW_LINKS = 20_000, 4e6  # are all tried, for each count vector
+_SHORTLIST, _FINALISTS = 48, 6  # of those, valued roughly and then finely
 
 
 class Search:
@@ -28,15 +32,35 @@ class Search:
     @cached_property
     def links(self) -> float:
         """About how many links the search for a typical count vector works out."""
-        mean, uavs = max(self.team.scenario.mean_users, 1), self.team.uavs
-        slots = float(-np.expm1(-mean * self.ground.shares).sum()) + 0.5
+        slots, uavs = self._slots, self.team.uavs
         if self.expected.is_global:
             return 2000 * slots
+        if self._sifting_links is not None:
+            return self._sifting_links
         coarse, middle, fine = (max(nodes / self.ground.grid.size, 1) + 4 for nodes in DENSITIES)
         steps = (144 + 72 * rounds(uavs)) * coarse + 60 * middle + 14 * fine
         if self.hover is not None:
             steps += 15 * uavs * fine
         return self.effort * uavs * slots * steps
+
+    @property
+    def _slots(self) -> float:
+        """About how many squares have users."""
+        mean = max(self.team.scenario.mean_users, 1)
+        return float(-np.expm1(-mean * self.ground.shares).sum()) + 0.5
+
+    @cached_property
+    def _sifting_links(self) -> float | None:
+        """What it takes to try every team; None if that is too much, or effort is being spared."""
+        uavs, size = self.team.uavs, self.ground.grid.size
+        if self.hover is None or uavs == 1 or self.effort < 1:
+            return None
+        teams = math.comb(int(self.hover.free.sum()) + uavs - 1, uavs)
+        if teams > _FEW_TEAMS:
+            return None
+        nodes = teams * (max(EXCHANGE_DENSITIES[0] / size, 3) + 4) + 1e5 / size
+        links = uavs * self._slots * nodes
+        return links if links <= _FEW_LINKS * self.effort else None
 
     def best(self, counts: Array, fixed: Array) -> Array:
         """(n, uavs, 3) metres for counts that are not all 0, or `fixed` where that is no worse."""
@@ -58,15 +82,36 @@ class Search:
         """(rows, kept, uavs, 3) metres."""
         if self.hover is None:
             return self._ascent.search(batch, fixed, kept)
+        if self._sifting_links is not None:
+            return self._sifted(batch, kept)
         starts = self._ascent.search(batch, None, max(kept, round(3 * math.sqrt(self.effort))))
         if fixed is not None:
             starts = np.hstack([starts, np.broadcast_to(fixed, starts[:, :1].shape)])
         return self._exchange.search(batch, starts, kept)
 
-    @cached_property
+    def _sifted(self, batch: Batch, kept: int) -> Array:
+        teams, counts = (
+            self._exchange.shortlist(batch, _SHORTLIST),
+            batch.dense(self.ground.grid.size),
+        )
+        for valuer, count in (self._rough, max(kept, _FINALISTS)), (self._fine, kept):
+            values = valuer(counts.repeat(teams.shape[1], axis=0), np.concatenate(teams))
+            order = np.argsort(-values.reshape(len(batch), -1), axis=1, kind="stable")
+            teams = teams[np.arange(len(batch))[:, None], order[:, :count]]
+        return teams
+
+    @property
     def _referee(self) -> Valuer:
         crowded = self.team.scenario.mean_users > 4 * self.ground.grid.size
-        return Valuer(self.team, self.ground, 9000 if crowded else 900, seed=3)
+        return self._fine if crowded or self._sifting_links else self._rough
+
+    @cached_property
+    def _rough(self) -> Valuer:
+        return Valuer(self.team, self.ground, 900, seed=3)
+
+    @cached_property
+    def _fine(self) -> Valuer:
+        return Valuer(self.team, self.ground, 9000, seed=3)
 
     @cached_property
     def _ascent(self) -> Ascent:

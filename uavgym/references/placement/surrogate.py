@@ -8,9 +8,8 @@ import numpy as np
 
 from uavgym.references.placement.batches import Batch
 from uavgym.references.placement.crowding import Crowding
-from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
-from uavgym.world.radio import rate
+from uavgym.theory.link import mean_payoff
 from uavgym.world.team import Team
 
 LOG_RANGE = 40  # log SNRs are held within ± this
@@ -19,19 +18,6 @@ _PER_NAT = 128  # entries of the table of payoffs
 
 def log_snr(snr: Array) -> Array:
     return np.log(np.clip(snr, np.exp(-LOG_RANGE), np.exp(LOG_RANGE))).astype(np.float32)
-
-
-def mean_payoff(scenario: Scenario, snr: Array) -> Array:
-    """Success, or else bit/s/Hz, of a link without interference, averaged over its fades."""
-    fading = scenario.fading
-    if scenario.objective == "success":
-        if fading is None:
-            return (snr >= scenario.threshold) * 1.0
-        return fading.exceeds(scenario.threshold / np.maximum(snr, 1e-150))
-    if fading is None:
-        return rate(snr)
-    gains, weights = fading.quadrature()
-    return rate(snr[..., None] * gains) @ weights
 
 
 class Surrogate:
