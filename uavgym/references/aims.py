@@ -78,7 +78,7 @@ class ForCounts:
 
 
 def or_stay(targets: Array, counts: Array, points: Array) -> Array:
-    return np.where(counts.any(axis=1)[:, None], targets, points)
+    return np.where(counts.any(axis=1, keepdims=True), targets, points)
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ class Routes:
         hover = self.hover
         if hover.city is None:
             ends = (np.unravel_index(end, hover.shape) for end in (points, targets))
-            return sum(np.abs(a - b) for a, b in zip(*ends, strict=True))
+            return np.sum([np.abs(a - b) for a, b in zip(*ends, strict=True)], axis=0)
         points, targets = np.broadcast_arrays(points, targets)
         order = np.argsort(targets, axis=None)
         wanted, firsts = np.unique(targets.ravel()[order], return_index=True)

@@ -1,7 +1,7 @@
 """A hidden Markov crowd as its counts show it: the exact filter, and the rewards it implies."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class HiddenCrowd:
     def places(self, beliefs: Array) -> Array:
         """(rows, places) probabilities."""
         headings = self.states // len(self.chances)
-        return sum(beliefs[:, i::headings] for i in range(headings))
+        return reduce(np.add, (beliefs[:, i::headings] for i in range(headings)))
 
     def update(self, priors: Array, counts: Array) -> Array:
         """Posteriors. The total count has one law at every place, so only its split is evidence."""
