@@ -154,15 +154,16 @@ def test_a_policy_is_scored_through_its_wrappers_on_the_unshaped_reward(env_id):
 def test_normalisers_are_applied_and_not_updated():
     from stable_baselines3.common.vec_env import VecNormalize
 
-    voter = MajorityVote(gym.make(PAPER))
+    voter = MajorityVote(gym.make(PAPER, mean_users=0.5))
+    exact = evaluate(voter, gym.make(PAPER, mean_users=0.5), 2).exact
     for env in (
-        gym.wrappers.NormalizeObservation(gym.make(PAPER)),
-        gym.wrappers.vector.NormalizeObservation(gym.make_vec(PAPER, 2)),
-        VecNormalize(uavgym.make_sb3_env(PAPER, 2), clip_obs=100),
+        gym.wrappers.NormalizeObservation(gym.make(PAPER, mean_users=0.5)),
+        gym.wrappers.vector.NormalizeObservation(gym.make_vec(PAPER, 2, mean_users=0.5)),
+        VecNormalize(uavgym.make_sb3_env(PAPER, 2, mean_users=0.5), clip_obs=100),
     ):
         env.obs_rms.mean[:], env.obs_rms.var[:] = [1, 2, 3, 4], 4
         policy = Model(lambda seen: voter.predict(np.rint(2 * seen + [1, 2, 3, 4]))[0])
-        assert evaluate(policy, env, 300).exact == pytest.approx(5.8651009)
+        assert evaluate(policy, env, 300).exact == pytest.approx(exact)
         assert env.obs_rms.mean.tolist() == [1, 2, 3, 4]
 
 

@@ -1,5 +1,6 @@
 """Wrappers, vector envs and policies that were once scored wrongly, or not at all."""
 
+import array
 import logging
 import warnings
 
@@ -182,6 +183,19 @@ def test_a_wrappers_random_draws_are_fresh_in_each_episode_and_follow_the_seed()
 
     assert len(set(draws(0))) == 10
     assert draws(0) == draws(0) and not set(draws(0)) & set(draws(1))
+
+
+def test_a_flying_function_may_keep_its_memory_in_a_librarys_object():
+    env, calls = gym.make(FLIGHT, 10), array.array("i", [0])
+
+    def late(seen):
+        """It leaves the centre in its second flight, and in no other."""
+        calls[0] += 1
+        return [1, 1, 1 if 10 < calls[0] <= 20 else -1]
+
+    flights = iter([-1] * 10 + [1] * 10 + [-1] * 20)
+    assert evaluate(late, env, 40).mean == evaluate(lambda s: [1, 1, next(flights)], env, 40).mean
+    assert calls[0] == 40
 
 
 def test_a_network_is_scored_in_eval_mode_and_left_in_its_own():

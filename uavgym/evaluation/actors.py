@@ -235,5 +235,6 @@ def check_spaces(has: tuple[Any, Any], wanted: tuple[Any, Any], task: Task) -> N
     if (has[0].shape, has[1]) != (wanted[0].shape, wanted[1]):
         raise InputError(
             f"the policy was made for another env: it takes observations {has[0].shape} and acts "
-            f"in {has[1]}, while this {task.env_id} has {wanted[0].shape} and {wanted[1]}"
+            f"in {has[1]}, while this {task.env_id} has {wanted[0].shape} and {wanted[1]}; "
+            "pass the env that it was made for, with any wrappers"
         )

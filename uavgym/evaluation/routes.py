@@ -179,7 +179,9 @@ class Venue(ExitStack):
             place = habits.checked(ask, self.time_limit * remembers) if habits.steady else None
             return Played(rollout, place, linked=remembers)
         lanes = 1
-        if found.complete and (not actor.is_function or too_large_to_record(schedule)):
+        # A function has no state to return, so any memory may sit in a library's object.
+        may_hide = actor.is_function and found.opaque and not too_large_to_record(schedule)
+        if found.complete and not may_hide:
             try:
                 return self._play_batched(actor, found)
             except Exception:  # a real loop will meet the same error, if it is the policy's own

@@ -47,6 +47,7 @@ class Snapshot:
 
     def __init__(self, roots: Iterable[Any], code: bool = True) -> None:
         self.complete = True  # False if something with state could not be recorded
+        self.opaque = False  # whether it passed over anything that might hold a memory
         self.envs: list[Any] = []  # those that the roots' own code can reach
         self._held: list[_Held] = []
         self._code, self._roots = code, list(roots)
@@ -81,7 +82,7 @@ class Snapshot:
         if access := _generator_access(value):
             self._hold("random", *access)
         elif access := _numbers_access(value):
-            self._hold(role, *access)
+            self.opaque |= self._hold(role, *access) is None
         elif isinstance(value, dict | list | deque | set | tuple):
             self._take_container(value, role)
         elif isinstance(value, type | types.FunctionType | types.MethodType | partial):
@@ -105,12 +106,15 @@ class Snapshot:
             members = self._hold(role, partial(list, value), partial(_refill, value))
         if len(members) <= _MOST_MEMBERS:
             self._follow(members, role)
+        else:
+            self.opaque = True
 
     def _take_object(self, value: Any) -> None:
         kind = type(value)
         package = _package(kind)
         unrelated = _installed(kind.__module__) and package not in self._packages
         if unrelated and kind is not types.SimpleNamespace:
+            self.opaque = True
             self._follow([vars(value).get("__wrapped__")] if _has_vars(value) else [], "memory")
             return
         if isinstance(value, spaces.Space):

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from uavgym.world.motion import EPISODE_STEPS
 
 LONGEST_PROBE = 10_000  # steps spent looking for a time limit that no layer declares
 _REPLAYED = 2000  # steps, or two episodes if they are longer
+_SLOW = 50_000  # steps of each env that are worth a warning
 _POLL = 16  # steps between questions to workers
 _SKIPS = (
     "cannot score through a wrapper that skips steps or adds some, since each slot is scored: "
@@ -205,6 +207,11 @@ class Stepper:
 
     def positions_for(self, counts: Array) -> Array:
         """Where the UAVs go when the env is stepped through these counts, in this order."""
+        if len(counts) > _SLOW * self.lanes:
+            logging.getLogger("uavgym").warning(
+                f"exact steps this env's wrappers through {len(counts):,} count vectors, which "
+                "may take minutes; a vector env is quicker"
+            )
         with self._aside():
             policy = Snapshot([self.actor.policy])
             ledger, _ = self._run(self._meeting(counts))
