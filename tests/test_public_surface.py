@@ -12,7 +12,10 @@ from uavgym.cli import app
 from uavgym.tasks import ENV_IDS, make_task
 
 # Members that other parts of the package use, and that users do not need.
-INTERNAL = {"coverage_edges", "describe", "fading", "surroundings", "take"}
+INTERNAL = {
+    "clearances", "coverage_edges", "describe", "fading", "fixed_altitude", "model", "origin",
+    "prisms", "require_reachable", "snr_at_squared", "surroundings", "take", "tallest_between",
+}  # fmt: skip
 
 
 def signature(function):
@@ -33,7 +36,7 @@ def members(cls):
 
 
 def surface():
-    for module in (uavgym, uavgym.baselines, uavgym.sweep, uavgym.theory):
+    for module in (uavgym, uavgym.baselines, uavgym.suite, uavgym.sweep, uavgym.theory):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             built = thing is uavgym.Scenario or module is uavgym.baselines
@@ -51,6 +54,25 @@ def surface():
         yield from (f"uavgym {name} {flag}" for flag in flags)
 
 
+def extends(new, old):
+    """Whether a signature is an older one with optional keywords added, and nothing else."""
+    (path, now), (old_path, before) = (
+        (line.partition("(")[0], line.partition("(")[2].removesuffix(")").split(", "))
+        for line in (new, old)
+    )
+    keyword_only = now[now.index("*") :] if "*" in now else []
+    added = [part for part in keyword_only if part not in before and (part == "*" or "=" in part)]
+    return path == old_path and [part for part in now if part not in added] == before
+
+
+def test_only_optional_keywords_extend_a_signature():
+    assert extends("f(a, b=1, *, c=2)", "f(a, b=1)")
+    for other in ("f(a, c=2, b=1)", "f(a, b=1, *, c)", "f(a, b=2)", "f(a, *, b=1)", "g(a, b=1)"):
+        assert not extends(other, "f(a, b=1)")
+
+
 def test_the_public_surface_is_what_was_promised():
     promised = Path(__file__).with_name("public_surface.txt").read_text(encoding="utf-8")
-    assert sorted(surface()) == sorted(promised.splitlines())
+    now, lines = set(surface()), set(promised.splitlines())
+    assert now - lines == set(), "add these lines"
+    assert {old for old in lines - now if not any(extends(new, old) for new in now)} == set()

@@ -1,4 +1,4 @@
-"""Reinforcement-learning environments for a UAV base station, with the exact optimum.
+"""Reinforcement-learning environments for UAV base stations, with a known optimum.
 
 Importing this package registers the env ids. Everything heavy loads on first use.
 """
