@@ -1,6 +1,6 @@
 """A trainer for the suite. Copy this file anywhere, and put your agent in it.
 
-uavgym suite --trainer agents/trainer.py:my_ppo --tasks paper,altitude --steps 200000
+uavgym suite --trainer agents/trainer.py:my_ppo --tasks paper,altitude
 """
 
 from typing import Any

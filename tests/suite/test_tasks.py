@@ -1,4 +1,4 @@
-"""A task's version fixes what its scores mean.
+"""A task's version fixes what its scores mean: its settings, and what its 0 and 1 earn.
 
 After raising a version, run this file as a script to record it. That only adds to the record.
 """

@@ -26,13 +26,15 @@ class Panel(NamedTuple):
 
 
 def scorecard_figure(panels: list[Panel], notes: list[str]) -> Figure:
-    """Trained agents are solid, and baselines pale."""
+    """Trained agents are solid, and baselines pale. A bound is a dotted line."""
     columns = min(3, len(panels))
     lines = math.ceil(len(panels) / columns)
     rows = max(3, *(len(panel.bars) for panel in panels))
-    width = max(6.0, 4.5 * columns)
+    longest = max((len(bar.policy) for panel in panels for bar in panel.bars), default=0)
+    width = max(6.0, columns * (3.6 + 0.08 * max(longest, 13)))
     caption = textwrap.wrap(" ".join(notes), round(15.5 * width))
     figure = new_figure(width, lines * (0.85 + 0.23 * rows) + 0.16 * len(caption) + 0.1)
+    figure.set_layout_engine("constrained", wspace=0.08)
     ends = [bar.score or 0 for panel in panels for bar in panel.bars]
     highest = max(1.1, *ends, *(panel.bound or 0 for panel in panels)) + 0.05
     for place, panel in enumerate(panels, 1):
@@ -44,7 +46,7 @@ def scorecard_figure(panels: list[Panel], notes: list[str]) -> Figure:
 
 
 def _panel(axes: Any, panel: Panel) -> None:
-    bound = "" if panel.bound is None else f", at most {panel.bound:.3f} (dotted)"
+    bound = "" if panel.bound is None else f", at most {panel.bound:.4f}"
     tidy(axes, "score", "", panel.title + bound)
     axes.grid(axis="y", visible=False)
     for level in (0, 1):

@@ -77,7 +77,7 @@ class Suite:
         if any(score.marked for score in scores):
             notes.append("A star marks a policy that may see more than the counts.")
         if any(score.is_partial for score in scores):
-            notes.append("Some agents are missing; brackets count those that were scored.")
+            notes.append("Some agents are missing: brackets count those scored, if there are any.")
         return notes
 
     def table(self) -> Table:
@@ -89,7 +89,7 @@ class Suite:
             known = about.get(task, {})
             title = f"{task} v{known['version']}" if known else task
             cells = [texts.get((task, policy), "-") for policy in policies]
-            bound = figure(known.get("score_bound"), None, ".3f")
+            bound = figure(known.get("score_bound"))  # in full, as rounding down would break it
             columns[title] = [*cells, known.get("optimum") or "-", bound]
         if not any(known["score_bound"] for known in about.values()):
             columns = {title: cells[:-1] for title, cells in columns.items()}

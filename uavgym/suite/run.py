@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from uavgym._errors import InputError, integer, known_keywords
-from uavgym._signals import deferred_stop
 from uavgym.evaluation.scoring import MAX_STEPS
 from uavgym.suite.folder import (
     SCORECARD_STEM,
@@ -59,14 +58,14 @@ def run_suite(
         given = {n: {"source": t.source, "steps": _share(t, steps)} for n, t in by_name.items()}
         suite = Suite(folder, entries, steps, given, jobs, len(jobs) - len(missing))
         save_index(suite)
-        try:
-            engine.run(missing, jobs, "Suite", progress)
-        finally:  # also on Ctrl-C and SIGTERM
-            with deferred_stop():
-                save_index(suite)
-                save_tables(suite)
-                draw(suite, *(folder / f"{SCORECARD_STEM}.{kind}" for kind in ("png", "pdf")))
+        engine.run(missing, jobs, "Suite", progress, lambda: _report(suite))
     return suite
+
+
+def _report(suite: Suite) -> None:
+    save_index(suite)
+    save_tables(suite)
+    draw(suite, *(suite.folder / f"{SCORECARD_STEM}.{kind}" for kind in ("png", "pdf")))
 
 
 def _chosen(tasks: Any) -> list[SuiteTask]:

@@ -27,10 +27,27 @@ class Engine:
     workers: int
     client: Any  # Dask's, or None for local processes
 
-    def run(self, orders: Sequence[Order], jobs: list[Any], what: str, progress: bool) -> None:
-        """Save each order's product, and give the job of its name a `comparison` or an `error`."""
-        places = {job.name: place for place, job in enumerate(jobs)}
+    def run(
+        self,
+        orders: Sequence[Order],
+        jobs: list[Any],
+        what: str,
+        progress: bool,
+        report: Callable[[], None],
+    ) -> None:
+        """Save each order's product, and give the job of its name a `comparison` or an `error`.
+
+        `report` is called at the end, also after Ctrl-C or SIGTERM.
+        """
         title = f"{what}: {len(orders):,} to run, {len(jobs) - len(orders):,} reused"
+        try:
+            self._run(orders, jobs, title, progress)
+        finally:
+            with deferred_stop():
+                report()
+
+    def _run(self, orders: Sequence[Order], jobs: list[Any], title: str, progress: bool) -> None:
+        places = {job.name: place for place, job in enumerate(jobs)}
         for folder in (self.folder, *self.folder.glob(f"{JOBS_FOLDER}/*/")):
             remove_scratch(folder)  # the half-written files of a run that was killed
         if self.client is None:

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from uavgym._signals import deferred_stop
 from uavgym.sweep.engine import engine_for, reusable_result
 from uavgym.sweep.folder import SWEEP_FILE, TABLE_STEM, Sweep, read_index, save_index
 from uavgym.sweep.jobs import plan
@@ -39,10 +38,10 @@ def run_sweep(
         missing = [order for order, job in zip(orders, jobs, strict=True) if not job.comparison]
         sweep = Sweep(folder, jobs, len(jobs) - len(missing))
         save_index(sweep)
-        try:
-            engine.run(missing, jobs, "Sweep", progress)
-        finally:  # also on Ctrl-C and SIGTERM
-            with deferred_stop():
-                save_index(sweep)
-                sweep.table().save(folder / TABLE_STEM)
+        engine.run(missing, jobs, "Sweep", progress, lambda: _report(sweep))
     return sweep
+
+
+def _report(sweep: Sweep) -> None:
+    save_index(sweep)
+    sweep.table().save(sweep.folder / TABLE_STEM)
