@@ -63,8 +63,8 @@ class NativeVectorEnv(Hooked, VectorEnv):
         return self.max_episode_steps
 
     def _unstarted(self, rng: np.random.Generator | None) -> dict[str, Any]:
-        episodes = {"_elapsed": np.zeros_like(self._elapsed), "_ended": None, "_per_row": {}}
-        return super()._unstarted(rng) | episodes
+        elapsed = np.zeros_like(self._elapsed)
+        return super()._unstarted(rng) | {"_elapsed": elapsed, "_ended": None, "_per_row": {}}
 
     @property
     def user_positions(self) -> list[Array]:

@@ -200,7 +200,8 @@ class Venue(ExitStack):
 
     def _play_batched(self, actor: Actor, found: Snapshot) -> Played:
         """Raises unless the policy keeps nothing back, and acts alone as it does in a batch."""
-        task, habits, trail = self.task, Habits(self.task), []
+        task, habits = self.task, Habits(self.task)
+        trail: list[tuple[Array, Array]] = []  # rows to ask about again, one at a time
 
         def watch(seen: Array, commands: Array, slot: int = 0) -> None:
             first_calls = len(trail) < 2

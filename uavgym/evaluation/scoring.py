@@ -89,7 +89,7 @@ def compare(
         judge.played[reference].rollout.tally.steps,
         reference,
         results,
-        scale and scale.optimum,
+        None if scale is None else scale.optimum,
         bound,
         [note for note in notes if note],
     )

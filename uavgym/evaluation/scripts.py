@@ -128,11 +128,10 @@ class _Lanes:
             return self.lanes[0].users
         parts = [lane.users for lane in self.lanes]
         owners = [users.owner + i * self._each for i, users in enumerate(parts)]
-        if any(users.fades is None for users in parts):  # spares are never disguised
-            shape = next((u.fades.shape[:-1] for u in parts if u.fades is not None), None)
-            for users in parts if shape is not None else ():
-                if users.fades is None:
-                    users.fades = np.ones((*shape, len(users.owner)))
+        links = [users.fades.shape[:-1] for users in parts if users.fades is not None]
+        for users in parts:
+            if links and users.fades is None:  # a disguise adds fades, and spares have none
+                users.fades = np.ones((*links[0], len(users.owner)))
         return Users.joined(parts, owners, self.rows)
 
     def advance(self) -> None:
@@ -276,7 +275,7 @@ class Script(Simulator):
         rewards, positions, counts, *measures = (
             np.zeros(0) if column[0] is None else np.concatenate(column)[rows] for column in columns
         )
-        weights = np.zeros(len(rewards))  # a flight's are entered as it starts
+        weights: Any = np.zeros(len(rewards))  # a flight's are entered as it starts
         if not task.episodic:
             weights = counts.any(axis=1)
             ledger.items += len(numbers)

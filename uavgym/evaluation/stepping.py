@@ -146,7 +146,7 @@ class Stepper:
         while ask.steps < most and self._busy(ask.steps):
             terminated, truncated = loop.step(ask)
             ask.steps += 1
-            rows += loop.rows - np.count_nonzero(loop.idle)
+            rows += loop.rows - int(loop.idle.sum())
             if actor.task.episodic and not own:
                 ages = _aged(ages, terminated, truncated, loop.idle, limit)
             if ask.steps > longest:  # a wrapper has stopped stepping the env
