@@ -60,7 +60,9 @@ class Ascent:
 
     def _scaled(self, team: Array) -> Array:
         z = np.log(team[:, 2] / self.scenario.min_altitude) / (self._span or 1)
-        return np.float32([*(team[:, :2].T / self.scenario.half_width), z])[..., None, None]
+        return np.array([*(team[:, :2].T / self.scenario.half_width), z], np.float32)[
+            ..., None, None
+        ]
 
     # Starts. The random numbers are the same for every row, whatever batch it comes in.
 

@@ -137,8 +137,9 @@ class OpenSquares:
         if self._stepped:
             return True
         offsets = np.arange(self._table.shape[1])[::3] * self._step
-        for level in np.arange(self._top)[1::6] + 0.5 if self._top else np.zeros(1):
-            again = self._layer(float(self._altitude(level)), 3)[::3, ::3]
+        levels = np.arange(self._top)[1::6] + 0.5 if self._top else np.zeros(1)
+        for level in levels[:, None]:
+            again = self._layer(self._altitude(level).item(), 3)[::3, ::3]
             error = np.abs(self._smooth(level, offsets[:, None], offsets) - again).max()
             if error > _TOLERANCE * self._table.max():
                 return False
