@@ -343,3 +343,9 @@ def test_random_cities_need_no_extra_and_files_name_it(geojson):
     done = subprocess.run([sys.executable, "-c", script, geojson()], capture_output=True, text=True)
     assert done.stdout.strip() == "(1, 1)"
     assert "pip install '.[maps]'" in done.stderr.splitlines()[-1]
+
+
+def test_a_feature_of_a_misspelt_type_is_counted_as_broken(geojson):
+    good = feature(ring(0, 0), height=10)
+    report = load_buildings(geojson(good, good | {"type": "FEATURE"}), CENTER).report
+    assert report["skipped"]["broken"] == 1

@@ -115,6 +115,11 @@ def read_rows(layers: list[Layer], options: Options, name: str, margin: float) -
     corners = frame.degrees(boxes[polygons].reshape(-1, 2)).reshape(-1, 2, 2)
     possible = frame.on_earth(corners)
     skipped["broken"] = int(len(geometry) - np.isin(dimensions, (0, 1)).sum() - possible.sum())
+    if layer.format == "GeoJSON" and layer.file.stat().st_size <= LARGE_BYTES:
+        # GDAL passes in silence over a feature whose "type" is not "Feature".
+        text = layer.file.read_bytes()
+        written = min(text.count(b'"geometry"'), text.count(b'"properties"'))
+        skipped["broken"] += max(0, written - len(geometry))
     facts = {
         "file_type": layer.format,
         "layer": layer.name,

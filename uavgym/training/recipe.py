@@ -12,7 +12,7 @@ from uavgym.world.users import batch_cells
 
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "sac": sb3.SAC, "dqn": sb3.DQN}
 OFF_POLICY = ("sac", "dqn")
-DECAYS = [0.6, 0.9]  # of the running means that are an agent's memory
+DECAYS = [0.5, 0.8]  # of the running means that are an agent's memory
 
 Settings = dict[str, Any]
 
@@ -111,10 +111,12 @@ def _sectors(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings
 
 
 def _placement(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings]:
-    network = {"scaling": _grid(task), "widths": [128, 128], "critic_widths": [8]}
+    network: Settings = {"scaling": _grid(task), "widths": [128, 128], "critic_widths": [8]}
     if task.city is not None and task.uavs == 1:
         # The reward is rugged, so the policy chooses among points that do not move with the counts.
-        return network | {"components": 32, "reach": 0.0, "log_std_init": -2.0}, {}
+        points = 256 if steps >= 1_000_000 else 64
+        network |= {"components": points, "reach": 0.0, "log_std_init": -2.5}
+        return network, {"ent_coef": 0.1, "learning_rate": 1e-2}
     if task.uavs > 1:
         return network | {"components": 8, "reach": 0.1, "log_std_init": -1.5}, {}
     return network | {"widths": [64, 64], "components": 1, "reach": 1.0, "log_std_init": -1.0}, {}
@@ -122,7 +124,7 @@ def _placement(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settin
 
 def _lattice_flight(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings]:
     network = {"scaling": _grid(task), "widths": [64, 64], "critic_widths": [64, 64]}
-    return network | {"decays": DECAYS}, {}
+    return network | {"decays": DECAYS}, {"gamma": 0.9}
 
 
 def _grid(task: Task) -> Settings:
