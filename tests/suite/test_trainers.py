@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import subprocess
 import sys
 import threading
@@ -129,6 +130,18 @@ def test_the_source_travels_to_dask_workers(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr("uavgym.suite.run.named", lambda _: {"train": trainer})
     suite = run_suite(text, tmp_path / "out", scheduler=cluster.scheduler_address, **ONE)
     assert (suite.failures, scores(suite)["train"]) == ([], pytest.approx(vote_score(0.2)))
+
+
+def test_a_dask_worker_leaves_the_global_generator_to_the_job(cluster, tmp_path):
+    def train(env_id, keywords, steps, seed):
+        from dask.sizeof import sizeof
+
+        sizeof(list(range(100)))  # as each heartbeat does
+        assert random.random() == random.Random(seed).random()
+        return uavgym.baselines.Center(gym.make(env_id))
+
+    suite = run_suite(train, tmp_path / "out", scheduler=cluster.scheduler_address, **ONE)
+    assert (suite.ran, suite.failures) == (2, [])
 
 
 def test_a_closure_runs_in_a_worker_and_its_values_are_in_its_key(tmp_path):

@@ -1,8 +1,10 @@
 """Jobs on Dask distributed. Everything travels over the wire, so no disk need be shared."""
 
 import asyncio
+import importlib
 import logging
 import pickle
+import random
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
@@ -93,4 +95,7 @@ def _uavgym_job(body: bytes, cargo: dict[int, bytes]) -> Outcome:
     """Dask's dashboard shows this function's name."""
     from distributed import get_worker
 
+    # Dask sizes each heartbeat by a sample from the global generator. That would spoil a trainer's
+    # seed, and scoring would take any policy for a random one, and play it a step at a time.
+    vars(importlib.import_module("dask.sizeof"))["random"] = random.Random()
     return attempt_packed(body, cargo, get_worker().local_directory)
