@@ -21,11 +21,15 @@ bench: $(INSTALLED) .venv-mobile-env/.installed
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/time_to_pass.py
 	$(BIN)/python benchmarks/trace_loading.py
+	$(BIN)/python benchmarks/cities.py
 
 # Rewrites the tables and images of the docs. Finished runs are kept in runs/results.
-results: $(INSTALLED)
+results: $(INSTALLED) .venv-toolchains/.installed
 	$(BIN)/python benchmarks/shipped_agents.py
 	$(BIN)/python benchmarks/results.py runs/results
+	$(BIN)/python benchmarks/results_3d.py runs/results
+	$(BIN)/python benchmarks/leaderboard.py
+	.venv-toolchains/bin/python benchmarks/memory.py
 
 # Runs the examples of docs/toolchains.md with the real libraries. It is no part of CI.
 toolchains: .venv-toolchains/.installed

@@ -9,12 +9,13 @@ import argparse
 import json
 import time
 
-import gymnasium as gym
 import numpy as np
 
 from uavgym.evaluation.statistics import mean_and_ci95
 from uavgym.references.placement import Placer
 from uavgym.references.placement.laws import draw_counts
+from uavgym.tasks import DEPLOY_3D
+from uavgym.tasks.deploy_3d import Deploy3D
 
 SETTINGS = (
     *(f"uavs=3,mean_users=12,objective={name}" for name in ("throughput", "rate", "fairness")),
@@ -25,7 +26,7 @@ SETTINGS = (
 def measure(setting: str, vectors: int, effort: float) -> str:
     pairs = (pair.split("=") for pair in setting.split(","))
     keywords = {name: json.loads(text) if text[-1].isdigit() else text for name, text in pairs}
-    usual = gym.make("UAVDeploy3D-v0", **keywords).unwrapped.task.placers.even
+    usual = Deploy3D(DEPLOY_3D, 2, keywords).placers.even
     counts = draw_counts(np.random.default_rng(1), vectors, usual.ground.shares, usual.sizes)
     values, fixed, costs = [], [], []
     for times in (1, effort):

@@ -103,18 +103,16 @@ def flight(out: Path) -> None:
     for seed in THREE:
         folder = out / f"flight-seed{seed}"
         run = benchmarked(folder, task, seed)
-        rivals = {
-            "greedy": uavgym.baselines.CountOptimal(task),
-            "ppo": uavgym.load_agent(folder / "agent"),
-        }
+        agent = uavgym.load_agent(folder / "agent")
+        rivals = {"follow": uavgym.baselines.Follow(task), "ppo": agent}
         names = {"center": "centre", "majority-vote": "majority vote", "count-optimal": "greedy"}
         rows.append(
             {"seed": str(seed)}
             | {label: figure(run[name].mean, None, ".3f") for name, label in names.items()}
             | {
+                "follow": figure(run["follow"].mean, None, ".3f"),
                 "PPO": figure(run["ppo"].mean, run["ppo"].ci95, ".3f"),
-                "PPO vs majority vote": gap(run["ppo"]),
-                "PPO vs greedy": gap(uavgym.compare(rivals, task, seed=seed)["ppo"]),
+                "PPO vs follow": gap(uavgym.compare(rivals, task, seed=seed)["ppo"]),
             }
         )
     publish("flight", rows)

@@ -1,7 +1,7 @@
 """Train and score the 3D ids for docs/results.md, and rewrite their table.
 
-Finished runs are kept in the given folder, so a second call does only what is missing. Chicago needs
-its map, in the folder that UAVGYM_MAPS names.
+Finished runs are kept in the given folder, so a second call does only what is missing. Chicago
+needs its map, in the folder that UAVGYM_MAPS names.
 """
 
 import argparse

@@ -11,7 +11,7 @@ import uavgym
 from uavgym.benchmark import run_benchmark
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.lineup import chosen
-from uavgym.evaluation.scoring import positions_for
+from uavgym.evaluation.rollouts import positions_for
 from uavgym.evaluation.tables import figure
 from uavgym.figures.animation import write_gif
 from uavgym.figures.moves import draw_moves
@@ -28,11 +28,14 @@ EXAMPLES = [[1, 0, 0, 0], [1, 1, 0, 0], [1, 1, 1, 0], [2, 1, 0, 0], [3, 2, 0, 0]
 def score_agents() -> None:
     rows = []
     for folder in sorted(TRAINED.iterdir()):
-        result = uavgym.evaluate(uavgym.load_agent(folder), task_for(folder, None, {}))
+        task = task_for(folder, None, {})
+        result = uavgym.evaluate(uavgym.load_agent(folder), task, task.scoring_steps)
         kilobytes = sum(file.stat().st_size for file in folder.iterdir() if file.is_file()) / 1000
         value = figure(result.mean, result.ci95) if result.exact is None else figure(result.exact)
-        row = {"agent": folder.name, "value": value, "score": figure(result.score)}
-        rows.append(row | {"size": f"{kilobytes:.0f} kB"})
+        score = figure(result.score, result.score_ci95)
+        rows.append(
+            {"agent": folder.name, "value": value, "score": score, "size": f"{kilobytes:.0f} kB"}
+        )
     publish("shipped", rows)
 
 

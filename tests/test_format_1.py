@@ -1,10 +1,11 @@
-"""Files written by the first release open whole. The fixtures are never regenerated."""
+"""Files written by each release open whole. The fixtures are never regenerated."""
 
 import json
 import shutil
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 import uavgym
@@ -55,6 +56,21 @@ def test_a_sweep_opens_with_every_job_agent_and_row():
         agent = uavgym.load_agent(sweep.folder / "jobs" / job.name)
         result = uavgym.evaluate(agent, gym.make(job.env, **job.keywords), 100)
         assert result.exact == pytest.approx(values[job.algorithm], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["team", "city", "flight", "dqn", "wrapped"])
+def test_a_3d_or_wrapped_agent_acts_as_it_did(name):
+    recorded = json.loads((FIXTURES / "3d" / "actions.json").read_text(encoding="utf-8"))[name]
+    model, state = uavgym.load_agent(FIXTURES / "3d" / name), None
+    for seen, expected in zip(recorded["observations"], recorded["actions"], strict=True):
+        action, state = model.predict(np.float32(seen), state, deterministic=True)
+        assert action == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_3d_result_opens_with_its_bound_and_notes():
+    comparison, document = uavgym.load_results(FIXTURES / "3d"), stored("3d/results.json")
+    assert comparison.to_dict() == document
+    assert comparison.score_bound > 1 and comparison.notes and comparison["ppo"].score_ci95
 
 
 @pytest.mark.parametrize(

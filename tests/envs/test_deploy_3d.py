@@ -260,7 +260,7 @@ def test_pettingzoos_agents_play_the_same_task(env_id, keywords):
     while team.agents:
         actions = {agent: team.action_space(agent).sample() for agent in team.agents}
         joint = np.reshape(list(actions.values()), env.action_space.shape)
-        with pytest.raises(InputError, match="uav_0: .*NaN"):
+        with pytest.raises(InputError, match=r"uav_0: .*NaN"):
             team.step(actions | {"uav_0": actions["uav_0"] * np.nan})
         seen, rewards, terminations, _, infos = team.step(actions)
         expected, reward, terminated, _, info = env.step(joint)

@@ -64,7 +64,7 @@ def test_uavs_start_on_the_free_points_nearest_the_centre_at_the_top():
     assert env.reset()[1]["position"].tolist() == [[-20, 0, 300]]
     with pytest.raises(InputError, match="indoors"):
         env.reset(options={"start": [[60, -60, 100]]})
-    with pytest.raises(InputError, match="9 free hover points.*10 UAV"):
+    with pytest.raises(InputError, match=r"9 free hover points.*10 UAV"):
         gym.make(ID, uavs=10, position_step=500)
 
 

@@ -195,5 +195,5 @@ def test_stored_spaces_of_absurd_size_are_refused(tmp_path):
     record = json.loads((tmp_path / "agent.json").read_text())
     record["spaces"]["observation"]["shape"] = [10**6, 10**6]
     (tmp_path / "agent.json").write_text(json.dumps(record))
-    with pytest.raises(uavgym.InputError, match="damaged.*size"):
+    with pytest.raises(uavgym.InputError, match=r"damaged.*size"):
         uavgym.load_agent(tmp_path)

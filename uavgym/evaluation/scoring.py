@@ -16,14 +16,12 @@ from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.habits import NotOfCountsError
 from uavgym.evaluation.provenance import warn_of_training
 from uavgym.evaluation.results import REFERENCE, Comparison, Result
-from uavgym.evaluation.rollouts import positions_for, stream
+from uavgym.evaluation.rollouts import stream
 from uavgym.evaluation.routes import Played, Venue
 from uavgym.evaluation.statistics import Tally, episode_ci95, mean_and_ci95, rare_ci95, verdict
 from uavgym.references.scale import Play
 from uavgym.tasks import Task
 from uavgym.world.users import Users
-
-__all__ = ["MAX_STEPS", "compare", "evaluate", "positions_for"]
 
 MAX_STEPS = 10**10
 

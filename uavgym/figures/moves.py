@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from uavgym.evaluation.actors import Actor
-from uavgym.evaluation.scoring import positions_for
+from uavgym.evaluation.rollouts import positions_for
 from uavgym.figures.style import colour_of
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array
 from uavgym.tasks import Task

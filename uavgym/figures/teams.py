@@ -9,7 +9,7 @@ from matplotlib.patheffects import withStroke
 from uavgym.drawing.labels import label_places
 from uavgym.drawing.team import team_colours
 from uavgym.evaluation.actors import Actor
-from uavgym.evaluation.scoring import positions_for
+from uavgym.evaluation.rollouts import positions_for
 from uavgym.figures.city import draw_buildings
 from uavgym.figures.playing import play
 from uavgym.figures.style import colour_of, tidy

@@ -167,7 +167,8 @@ class GridPolicy(Remembering, ActorCriticPolicy):
         (latent, turn), network = latent_pi, self.mlp_extractor
         there, back = partial(network.turn_there, turn), partial(network.turn_back, turn)
         if isinstance(self.action_space, spaces.Box):
-            return Mixture(*self.action_net(latent), there, back)
+            logits, means, log_stds = self.action_net(latent)
+            return Mixture(logits, means, log_stds, there, back)
         return self.action_dist.proba_distribution(back(self.action_net(latent)))
 
     def adopt_symmetries(self, task: Task) -> None:

@@ -77,8 +77,8 @@ class TrainingEnv(BatchedVecEnv):
                 infos[row]["terminal_observation"] = joined
         observation = self._remember(observation, ended)
         self._shadow.restart(rows)
-        greedy = yardstick @ counted if self.greedy else None
-        self.takings.add(counted.sum(), reward @ counted, greedy)
+        greedy = float(yardstick @ counted) if self.greedy else None
+        self.takings.add(counted.sum(), float(reward @ counted), greedy)
         if self.task.may_land:
             yardstick -= yardstick.mean()  # a slot must keep its worth, or landing would be free
         return observation, (reward - yardstick).astype(np.float32), ended, infos

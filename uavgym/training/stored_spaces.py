@@ -18,7 +18,7 @@ def storable(space: Any, nested: bool = True) -> bool:
     if isinstance(space, spaces.Dict):
         return nested and all(storable(part, False) for part in space.values())
     if isinstance(space, spaces.Discrete | spaces.MultiDiscrete):
-        return not np.any(space.start) and len(space.shape) <= 1
+        return not np.any(space.start) and np.ndim(space.start) <= 1
     return isinstance(space, spaces.Box)
 
 
