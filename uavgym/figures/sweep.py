@@ -68,7 +68,7 @@ def _panel(axes: Any, title: str, rows: list[Row]) -> None:
         tidy(axes, "mean users per cell, μ", unit, title)
     elif len(loads) == 1:
         _at_one_load(axes, series, algorithms)
-        tidy(axes, f"algorithm, at μ = {loads[0]:g}", unit, title)
+        tidy(axes, f"algorithm, at μ = {loads[0]:.4g}", unit, title)
     else:
         _against_load(axes, series, algorithms, loads)
         tidy(axes, "mean users per cell, μ", unit, title)
