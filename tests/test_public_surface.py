@@ -60,9 +60,9 @@ def extends(new, old):
         (line.partition("(")[0], line.partition("(")[2].removesuffix(")").split(", "))
         for line in (new, old)
     )
-    keyword_only = now[now.index("*") :] if "*" in now else []
-    added = [part for part in keyword_only if part not in before and (part == "*" or "=" in part)]
-    return path == old_path and [part for part in now if part not in added] == before
+    keyword_only = now[now.index("*") + 1 :] if "*" in now else []
+    kept = [part for part in now if part in before or part not in keyword_only or "=" not in part]
+    return path == old_path and kept in (before, [*before, "*"])
 
 
 def test_only_optional_keywords_extend_a_signature():

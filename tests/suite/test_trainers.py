@@ -140,8 +140,10 @@ def test_a_dask_worker_leaves_the_global_generator_to_the_job(cluster, tmp_path)
         assert random.random() == random.Random(seed).random()
         return uavgym.baselines.Center(gym.make(env_id))
 
+    # The baselines first: this scheduler shares the process, and draws as it fetches a result.
+    run_suite(None, tmp_path / "out", scheduler=cluster.scheduler_address, **ONE)
     suite = run_suite(train, tmp_path / "out", scheduler=cluster.scheduler_address, **ONE)
-    assert (suite.ran, suite.failures) == (2, [])
+    assert (suite.ran, suite.reused, suite.failures) == (1, 1, [])
 
 
 def test_a_closure_runs_in_a_worker_and_its_values_are_in_its_key(tmp_path):

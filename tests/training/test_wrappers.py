@@ -33,8 +33,8 @@ def as_dict(env):
 
 
 def test_an_agent_trained_on_rescaled_actions_scores_well_on_them():
-    env = rescaled()
-    assert uavgym.evaluate(uavgym.train(env, steps=16_000), env, 500).score > 0.9
+    env = rescaled("UAVDeploy1D-v0")
+    assert uavgym.evaluate(uavgym.train(env, steps=12_000), env, 500).score > 0.9
 
 
 def test_a_reward_wrapper_decides_what_is_learned():
