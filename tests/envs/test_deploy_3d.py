@@ -79,6 +79,13 @@ def test_rewards_match_a_plain_implementation(seed):
             assert row["num_users"] == len(crowd)
 
 
+@pytest.mark.parametrize("env_id", [ID, "UAVFlight3D-v0"])
+def test_squares_run_by_rows_from_the_top_and_from_left_to_right(env_id):
+    users = [[-400, 400], [100, 499], [100, 499], [500, 10], [-100, -500], [-100, -200]]
+    seen, _ = gym.make(env_id, grid=3, users=FixedUsers(*users)).reset(seed=0)
+    assert seen[:9].reshape(3, 3).tolist() == [[1, 2, 0], [0, 0, 1], [0, 2, 0]]
+
+
 def test_actions_scale_linearly_and_indices_ascend_with_their_coordinates():
     def reached(action, **keywords):
         env = gym.make(ID, **keywords)
