@@ -276,3 +276,19 @@ def test_pettingzoos_agents_play_the_same_task(env_id, keywords):
             assert (rewards[agent], terminations[agent]) == (pytest.approx(reward), terminated)
             assert np.array_equal(infos[agent]["position"], info["position"])
         assert np.array_equal(team.state(), expected)
+
+
+@pytest.mark.parametrize("channel", ["urban", "free-space"])
+def test_a_single_env_serves_its_few_users_as_a_batch_does(channel):
+    rng = np.random.default_rng(0)
+    for users in range(1, 15):
+        source = FixedUsers(*rng.uniform(-500, 500, (users, 2)))
+        keywords = {"channel": channel, "users": source, "bandwidth_mhz": 3, "objective": "rate"}
+        env, envs = gym.make(ID, **keywords), gym.make_vec(ID, 2, **keywords)
+        env.reset(seed=0)
+        envs.reset(seed=0)
+        actions = rng.uniform(-1, 1, (2, 3))
+        (_, reward, *_, info), (_, rewards, *_, infos) = env.step(actions[0]), envs.step(actions)
+        assert [reward, *(info[name] for name in MEASURES)] == pytest.approx(
+            [rewards[0], *(infos[name][0] for name in MEASURES)], rel=1e-12
+        )

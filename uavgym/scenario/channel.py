@@ -45,10 +45,11 @@ class LineOfSight(FreeSpace):
     nlos_db: float
 
     def snr(self, reference: float, squared: Array, altitude: Height) -> Array:
-        elevation = np.degrees(np.arctan2(altitude, np.sqrt(squared)))
-        p_los = 1 / (1 + self.a * np.exp(-self.b * (elevation - self.a)))
+        xp: Any = math if type(squared) is type(altitude) is float else np  # quicker on one link
+        elevation = xp.degrees(xp.atan2(altitude, xp.sqrt(squared)))
+        p_los = 1 / (1 + self.a * xp.exp(-self.b * (elevation - self.a)))
         excess_db = self.nlos_db + p_los * (self.los_db - self.nlos_db)
-        return super().snr(reference, squared, altitude) * np.exp(excess_db * _NEPERS)
+        return super().snr(reference, squared, altitude) * xp.exp(excess_db * _NEPERS)
 
     def snr_by_sight(
         self, reference: float, squared: Array, altitude: Height, clear: Array

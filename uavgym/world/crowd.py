@@ -14,6 +14,7 @@ from uavgym.world.users import Users
 _UNIT, _SMALLEST, _MINUS_TWO, _TURN = (
     np.array(value, dtype=np.float32) for value in (2.0**-32, 2.0**-33, -2, 2 * math.pi)
 )
+_NO_PAIRS = np.zeros((2, 0), dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,17 @@ class Mobility:
 
 def normal_pairs(rng: np.random.Generator, n: int, deviation: float) -> Array:
     """(2, n) Gaussians by Box and Muller's method in float32, which outruns NumPy's own."""
-    pairs = random_bits(rng, 2 * n, np.uint32).astype(np.float32).reshape(2, n)
+    bits = random_bits(rng, 2 * n, np.uint32)
     if n == 0:  # in a single env most slots bring nobody, and the rest would be wasted calls
-        return pairs
-    pairs *= _UNIT
-    radius = np.sqrt(_MINUS_TWO * np.log(np.maximum(pairs[0], _SMALLEST))) * deviation
-    angle = pairs[1] * _TURN
-    np.cos(angle, out=pairs[0])
-    np.sin(angle, out=pairs[1])
-    pairs *= radius
-    return pairs
+        return _NO_PAIRS
+    uniform = bits.astype(np.float32)
+    uniform *= _UNIT
+    x, y = uniform[:n], uniform[n:]
+    radius = np.sqrt(_MINUS_TWO * np.log(np.maximum(x, _SMALLEST))) * deviation
+    angle = y * _TURN
+    np.multiply(np.cos(angle), radius, x)
+    np.multiply(np.sin(angle), radius, y)
+    return uniform.reshape(2, n)
 
 
 class Crowd:

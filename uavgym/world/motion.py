@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -109,10 +109,10 @@ class Aircraft:
         dearest = self.energy(np.array([0, self.max_speed * self.slot_seconds])).max()
         return float(dearest) * (EPISODE_STEPS + 1)
 
-    def energy(self, flown: Array) -> Array:
-        """Joules for a slot that flies `flown` metres."""
+    def energy(self, flown: Any) -> Any:
+        """Joules for a slot that flies `flown` metres: a float, or an array of them."""
         if math.isinf(self.max_speed):  # a jump takes no time, so the whole slot is a hover
-            return np.full(len(flown), self._hovering)
+            return np.full(np.shape(flown), self._hovering)
         return self._hovering + self._extra * flown
 
     @cached_property
@@ -136,6 +136,8 @@ class StraightFlight(Batteries):
 
     def move(self, commands: Array) -> Array:
         aircraft, reach = self.aircraft, self.half_width
+        if len(commands) == 1:
+            return self._move_one(*commands[0].tolist(), *self.position[0].tolist())
         course = (commands - self.position).T
         squares = course * course
         distance = np.sqrt(squares[0] + squares[1])
@@ -143,6 +145,16 @@ class StraightFlight(Batteries):
         reached = self.position.T + course * (flown / np.maximum(distance, 1e-300))
         self.position = np.maximum(np.minimum(reached, reach), -reach).T  # against rounding
         return self.spend(aircraft.energy(flown)[:, None])
+
+    def _move_one(self, to_x: float, to_y: float, x: float, y: float) -> Array:
+        """The same in plain floats, which in a single env are several times quicker."""
+        aircraft, reach, east, north = self.aircraft, self.half_width, to_x - x, to_y - y
+        distance = math.sqrt(east * east + north * north)
+        flown = min(distance, aircraft.max_speed * aircraft.slot_seconds)
+        share = flown / max(distance, 1e-300)
+        reached = [max(min(end, reach), -reach) for end in (x + east * share, y + north * share)]
+        self.position = np.array([reached])
+        return self.spend(np.array([[aircraft.energy(flown)]]))
 
     def readout(self) -> Array:
         return np.concatenate([self.position / self.half_width, self.charges()], axis=1)

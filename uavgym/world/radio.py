@@ -12,8 +12,8 @@ from uavgym.scenario.channel import FreeSpace
 from uavgym.scenario.geometry import Array
 from uavgym.world.users import Users
 
-_BITS_PER_NAT = 1 / math.log(2)
-_FEW = 12  # users
+BITS_PER_NAT = 1 / math.log(2)
+FEW_USERS = 12  # on whom plain floats are quicker than NumPy
 
 
 class Radio(Protocol):
@@ -44,7 +44,11 @@ class Link:
         return users.faded(self.scenario, rng)
 
     def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
-        info = service(self.scenario, users, signal(self.scenario, users, positions))
+        if users.cells == 1 and (k := len(users.owner)):
+            both = np.array(service_of_one(self.scenario, users, positions.ravel().tolist()))
+            info = {"num_users": np.array([k]), "throughput": both[:1], "success": both[1:]}
+        else:
+            info = service(self.scenario, users, signal(self.scenario, users, positions))
         return info[self.scenario.objective].copy(), info
 
     def worth(self, users: Users, positions: Array) -> Array:
@@ -53,7 +57,7 @@ class Link:
 
 def rate(snr: Array) -> Array:
     """Shannon rate in bit/s/Hz."""
-    return np.log1p(snr) * _BITS_PER_NAT
+    return np.log1p(snr) * BITS_PER_NAT
 
 
 def payoff(scenario: Scenario, snr: Array) -> Array:
@@ -91,7 +95,7 @@ def service(scenario: Scenario, users: Users, snr: Array) -> dict[str, Array]:
 def service_of_one(scenario: Scenario, users: Users, position: list[float]) -> tuple[float, float]:
     """Throughput and success of a single realization, with as few NumPy calls as will do."""
     k, threshold = len(users.owner), scenario.threshold
-    if k > _FEW or users.fades is not None or type(scenario.model) is not FreeSpace:
+    if k > FEW_USERS or users.fades is not None or type(scenario.model) is not FreeSpace:
         offset = users.coordinates - np.array(position)[:, None]
         offset *= offset
         snr = scenario.snr_at_squared(offset[0] + offset[1] if scenario.dim == 2 else offset[0])
@@ -105,4 +109,4 @@ def service_of_one(scenario: Scenario, users: Users, position: list[float]) -> t
         one = link(scenario.reference_snr, math.dist(user, position) ** 2, scenario.altitude)
         nats += math.log1p(one)
         successes += one >= threshold
-    return nats * _BITS_PER_NAT / k, successes / k
+    return nats * BITS_PER_NAT / k, successes / k

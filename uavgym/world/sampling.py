@@ -21,16 +21,19 @@ def poisson_owners(rng: np.random.Generator, cells: int, mean: float) -> Array:
     padded = 1 << (cells - 1).bit_length()
     kind = np.uint16 if padded <= 2**16 else np.uint32
     owners = random_bits(rng, int(rng.poisson(padded * mean)), kind)
+    if cells == 1:  # the bits are drawn all the same, as a seed's numbers depend on it
+        return np.zeros(len(owners), dtype=np.intp)
     owners &= kind(padded - 1)
     return (owners if padded == cells else owners.compress(owners < cells)).astype(np.intp)
 
 
 def random_bits(rng: np.random.Generator, n: int, kind: Any) -> Array:
     """`n` integers uniform over a type's range, several from each word of the generator."""
-    words = n * np.dtype(kind).itemsize // 8 + 1
-    if isinstance(rng.bit_generator, np.random.MT19937):  # whose own words are half as wide
-        return rng.integers(2**64, size=words, dtype=np.uint64).view(kind)[:n]
-    return rng.bit_generator.random_raw(words).view(kind)[:n]
+    dtype, source = np.dtype(kind), rng.bit_generator
+    words = n * dtype.itemsize // 8 + 1
+    if isinstance(source, np.random.MT19937):  # whose own words are half as wide
+        return rng.integers(2**64, size=words, dtype=np.uint64).view(dtype)[:n]
+    return source.random_raw(words).view(dtype)[:n]
 
 
 @lru_cache(maxsize=64)

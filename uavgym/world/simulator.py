@@ -54,7 +54,8 @@ class Simulator:
         info["position"] = motion.position.copy(order="K")
         if energy is not None:
             info["energy"] = energy
-            reward -= motion.energy_weight * energy
+            if motion.energy_weight:
+                reward -= motion.energy_weight * energy
         self.advance()
         return reward, motion.landed(), info
 

@@ -1,13 +1,17 @@
 """The radio of one or more UAVs over one cell, whose users share each UAV's band."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from uavgym.scenario import Scenario
+from uavgym.scenario.channel import FreeSpace
 from uavgym.scenario.geometry import Array
-from uavgym.world.radio import rate
-from uavgym.world.terrain import Terrain
+from uavgym.world.radio import BITS_PER_NAT, FEW_USERS, rate
+from uavgym.world.terrain import OpenGround, Terrain
 from uavgym.world.users import Users
 
 
@@ -48,6 +52,9 @@ class Team:
         return self._split(users, server, rate(sinr))
 
     def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
+        lone = users.cells == self.uavs == 1 and 0 < len(users.owner) <= FEW_USERS
+        if lone and users.fades is None and self._plain_links:
+            return self._serve_few(users, *positions.ravel().tolist())
         server, sinr = self.links(users, positions)
         efficiency = rate(sinr)
         rates = self._split(users, server, efficiency)
@@ -61,6 +68,33 @@ class Team:
             "jain": mean_rate * mean_rate / (users.mean(rates * rates) + 5e-324),  # 0 / 0 is 0
         }
         return info[self.scenario.objective].copy(), info
+
+    @cached_property
+    def _plain_links(self) -> bool:
+        """Whether a link's SNR can be had from floats."""
+        return isinstance(self.terrain, OpenGround) and isinstance(self.scenario.model, FreeSpace)
+
+    def _serve_few(
+        self, users: Users, x: float, y: float, altitude: float
+    ) -> tuple[Array, dict[str, Array]]:
+        """`serve` for one UAV in a single env, where NumPy's calls would cost most of a step."""
+        scenario, k = self.scenario, len(users.owner)
+        link: Any = scenario.model.snr
+        snrs = [
+            link(scenario.reference_snr, (x - east) ** 2 + (y - north) ** 2, altitude)
+            for east, north in zip(*users.coordinates.tolist(), strict=True)
+        ]
+        bits = [math.log1p(snr) * BITS_PER_NAT for snr in snrs]
+        throughput, share = sum(bits) / k, scenario.bandwidth_mhz / k
+        values = (
+            throughput,
+            sum(snr >= scenario.threshold for snr in snrs) / k,
+            share * throughput,
+            share * math.exp(sum(map(math.log, bits)) / k) if all(bits) else 0.0,
+            k * throughput**2 / (math.hypot(*bits) ** 2 + 5e-324),
+        )
+        info = dict(zip(self.measures, np.array(values)[:, None], strict=True))
+        return info[scenario.objective].copy(), {"num_users": users.sizes.copy(), **info}
 
     def worth(self, users: Users, positions: Array) -> Array:
         (server, sinr), objective = self.links(users, positions), self.scenario.objective
