@@ -18,7 +18,7 @@ _UsageError: type = typer.BadParameter.__mro__[1]
 
 app = typer.Typer(
     name="uavgym",
-    help="Train and score policies for a UAV base station, against the exact optimum.",
+    help="Train and score policies for UAV base stations, against a known optimum.",
     rich_markup_mode=None,
     add_completion=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -33,7 +33,7 @@ def feature_table(text: Text, kind: str) -> Table:
         if kind == "GeoJSON" and not vector_formats(copy):
             raise InputError("the file is JSON but not GeoJSON: save it as CSV")
         try:
-            with open_vector(copy, f"Reading {kind}") as layers:
+            with open_vector(copy, f"reading {kind}") as layers:
                 table = (
                     _gpx(layers, counts["lat"] + 1)
                     if kind == "GPX"
