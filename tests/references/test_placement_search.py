@@ -48,6 +48,18 @@ def test_no_point_of_a_fine_lattice_beats_a_lone_uavs_search(keywords):
     assert lattice.values(counts, lattice.best(counts)) == pytest.approx(best_there)
 
 
+@pytest.mark.parametrize(("mean_users", "rows"), [(12, 40), (150, 4)])
+def test_no_point_beats_a_lone_uavs_search_over_small_squares(mean_users, rows):
+    keywords = {"objective": "success", "snr_threshold_db": 22, "channel": "suburban"}
+    keywords |= {"grid": 17, "altitude": 115, "mean_users": mean_users}
+    placer = placer_of(**keywords)
+    lattice = placer_of(action_mode="discrete", position_step=20, **keywords)
+    counts = some_counts(placer, rows)
+    found, there = (placer.values(counts, each.best(counts)) for each in (placer, lattice))
+    assert placer.optimum == "exact"
+    assert (found >= there - 2e-4).all()
+
+
 @pytest.mark.parametrize("objective", ["throughput", "success", "rate"])
 def test_a_lone_uav_in_a_city_takes_the_best_of_every_hover_point(objective):
     env = make(objective=objective, snr_threshold_db=20, **TOWN)

@@ -9,7 +9,8 @@ import numpy as np
 from uavgym.references.placement.batches import batches
 from uavgym.references.placement.ground import Ground, Scattered
 from uavgym.references.placement.laws import size_law
-from uavgym.references.placement.lone import OpenSquares, best_rows, on_a_grain, square_means
+from uavgym.references.placement.lone import OpenSquares, best_rows, square_means
+from uavgym.references.placement.survey import on_a_grain
 from uavgym.references.placement.values import Valuer
 from uavgym.scenario import Scenario3D
 from uavgym.scenario.geometry import Array

@@ -13,15 +13,16 @@ import numpy as np
 from uavgym.references.placement.batches import Batch, batches
 from uavgym.references.placement.compass import compass
 from uavgym.references.placement.ground import Ground, Nodes
+from uavgym.references.placement.survey import Survey
 from uavgym.scenario import Scenario, Scenario3D
 from uavgym.scenario.geometry import Array
 from uavgym.theory.link import mean_payoff
-from uavgym.theory.search import cell_grid, highest, peaks
+from uavgym.theory.search import highest
 from uavgym.world.sensors import Grid
 from uavgym.world.team import Team
 
 _LEVELS = 33  # of altitude in the table of means
-_SIDE, _BANDS = 33, 3  # the global search's points a side, and its bands of three altitudes
+_STRIDES = 33  # of a climb's first length, in a half-width
 _TOLERANCE = 1e-4  # of the largest mean, for the table to count as exact
 
 
@@ -51,11 +52,6 @@ def means_at(team: Team, nodes: Nodes, points: Array) -> Array:
         earned = payoff(team.terrain.snr(part.T[..., None], places)) * weights
         means.append(np.add.reduceat(earned, firsts, axis=1))
     return np.concatenate(means)
-
-
-def on_a_grain(table: Array) -> Array:
-    """`table` in whole numbers, whose sums over whole counts do not depend on their order."""
-    return np.rint(table * (2**30 / (np.abs(table).max() or 1)))
 
 
 def best_rows(table: Array, counts: Array) -> Array:
@@ -178,37 +174,17 @@ class OpenSquares:
         return area / (2 * half) ** 2
 
     @cached_property
-    def _survey(self) -> tuple[Array, Array]:
-        """The global search's points as (x, y, level), and the means there."""
-        side = (_SIDE - 1) // self.grid.side * self.grid.side + 1
-        flat = cell_grid(2, self.grid.half_width, side)
-        rise = np.linspace(0, 1, 3 * _BANDS) if self._top else np.zeros(1)
-        levels = np.rint(np.arccos(1 - 2 * rise) * self._top / np.pi).astype(np.intp)
-        x, y = np.rint(np.abs(flat[:, None] - self._centres) / self._step).astype(np.intp).T
-        means = self._table[levels[:, None, None], x.T, y.T].reshape(-1, self.grid.size)
-        points = np.c_[np.tile(flat, (len(levels), 1)), levels.repeat(len(flat))]
-        return points, on_a_grain(means)
+    def _survey(self) -> Survey:
+        return Survey(self.grid, self._top, self._smooth)
 
     def best(self, counts: Array) -> Array:
         """(n, 3) metres, for counts that are not all 0."""
         best = np.empty((len(counts), 3))
         for rows, batch in batches(counts, 256):
-            owner, starts = self._starts(counts[rows])
+            owner, starts = self._survey.starts(batch)
             found, values = self._climb(batch.take(owner), starts)
             best[rows] = found[highest(owner, values, 1)]
         return best
-
-    def _starts(self, counts: Array) -> tuple[Array, Array]:
-        """The highest peaks of the survey in each band of altitude, and whose they are."""
-        points, means = self._survey
-        bands, depth = (_BANDS, 3) if self._top else (1, 1)
-        values = (counts @ means.T).reshape(len(counts) * bands, depth, -1)
-        band, column = peaks(values.max(axis=1), 2, most=4)
-        owner, height = band // bands, values[band, :, column]
-        point = (band % bands * depth + height.argmax(axis=1)) * values.shape[2] + column
-        close = height.max(axis=1) >= 0.97 * values.reshape(len(counts), -1).max(axis=1)[owner]
-        kept = np.flatnonzero(close)[highest(owner[close], height.max(axis=1)[close], 4)]
-        return owner[kept], points[point[kept]]
 
     def _climb(self, batch: Batch, starts: Array) -> tuple[Array, Array]:
         centres, users, reach = self._centres[batch.squares.T], batch.users.T, self.grid.half_width
@@ -220,7 +196,7 @@ class OpenSquares:
                 return (self._smooth(points[..., 2:], x, y) * users[which, None]).sum(axis=-1)
             return (self._covered(edges[which], x, y) * users[which, None]).sum(axis=-1)
 
-        strides = np.array([reach / _SIDE, reach / _SIDE, 1.5])
+        strides = np.array([reach / _STRIDES, reach / _STRIDES, 1.5])
         low, high = np.array([-reach, -reach, 0]), np.array([reach, reach, self._top])
         found, values = compass(objective, starts, strides, low, high)
         altitudes = self._altitude(found[:, 2])
