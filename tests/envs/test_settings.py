@@ -156,3 +156,8 @@ def test_what_was_derived_is_derived_again_and_what_was_given_stays():
     now = env.unwrapped
     assert (now.position_step, now.ground_step, now.noise_dbm) == (2, 0.8, -90)
     assert now.channel == "suburban"
+
+
+def test_a_time_limit_among_the_options_gets_a_warning():
+    with pytest.warns(UserWarning, match="'max_episode_steps' is ignored"):
+        gym.make("UAVDeploy1D-v0").reset(options={"max_episode_steps": 5})

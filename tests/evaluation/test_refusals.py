@@ -8,6 +8,8 @@ from gymnasium import wrappers
 from helpers import FixedUsers, throughput
 from pettingzoo.utils import BaseParallelWrapper
 from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecNormalize
 
 import uavgym
 from uavgym import InputError, evaluate
@@ -199,3 +201,45 @@ def test_a_short_trace_is_scored_in_shorter_slots(lopsided):
 
     refused("use a shorter slot_seconds", hover, flight(2400))
     assert scores_as_center(hover, flight(600))
+
+
+@pytest.mark.parametrize("make", [uavgym.make_sb3_env, make_vec_env])
+def test_options_that_await_a_reset(make):
+    env = make(LINE, 2)
+    env.set_options({"mean_users": 1})
+    refused(r"reset\(\) first", still, env)
+    with pytest.raises(InputError, match=r"reset\(\) first"):
+        uavgym.train(env, steps=64)
+    env.reset()
+    assert evaluate(still, env, 40).exact == evaluate(still, line(), 40).exact
+
+
+def test_a_setting_that_was_assigned_to_a_wrapper_gets_a_warning():
+    single, batch = line(), make_vec_env(LINE, 2)
+    single.mean_users = 40
+    batch.set_attr("mean_users", 40)
+    for env in (single, batch):
+        with pytest.warns(UserWarning, match="mean_users was set on a wrapper"):
+            evaluate(still, env, 40)
+
+
+def test_names_that_are_one_as_text():
+    with pytest.raises(InputError, match="names must differ"):
+        uavgym.compare({1: still, "1": still}, line(), 40)
+
+
+def test_a_model_on_wrappers_that_only_look_like_its_own_gets_a_warning():
+    def normalised(**keywords):
+        return VecNormalize(make_vec_env(line), **keywords)
+
+    model = PPO("MlpPolicy", normalised(), n_steps=64)
+    for env, warning in (
+        (normalised(), "VecNormalize has seen no observation"),
+        (normalised(norm_obs=False), "scored without it"),
+        (wrappers.NormalizeReward(line()), "scored without it"),
+    ):
+        with pytest.warns(UserWarning, match=warning):
+            evaluate(model, env, 10)
+    rescaled = wrappers.RescaleAction(line(), np.float32(-5), np.float32(5))
+    with pytest.warns(UserWarning, match=r"acts in Box\(-1.0.*takes Box\(-5.0"):
+        evaluate(PPO("MlpPolicy", line(), n_steps=64), rescaled, 10)

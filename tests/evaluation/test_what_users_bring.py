@@ -305,3 +305,33 @@ def test_wrapped_and_bare_policies_meet_the_same_users_and_the_env_plays_on(vote
     for _ in range(3):
         (ours, paid, *_), (theirs, due, *_) = (each.step([1, 0]) for each in (env, twin))
         assert (ours.tolist(), paid) == (theirs.tolist(), due)
+
+
+def test_a_subclass_or_a_patched_env_is_really_stepped():
+    def vote(seen):
+        return [np.sign(seen[1] - seen[0]), 0]
+
+    def mirrored(action):
+        return [-action[0], action[1]]
+
+    bare, patched = (gym.make("UAVDeploy1D-v0", mean_users=1) for _ in range(2))
+
+    class Mirror(type(bare.unwrapped)):
+        def step(self, action):
+            return super().step(mirrored(action))
+
+    class RareGusts(type(bare.unwrapped)):
+        def __init__(self):
+            super().__init__(mean_users=1)
+            self.wind = np.random.default_rng(0)
+
+        def step(self, action):
+            return super().step(action if self.wind.random() > 1e-9 else mirrored(action))
+
+    step = patched.unwrapped.step
+    patched.unwrapped.step = lambda action: step(mirrored(action))
+    right = uavgym.evaluate(lambda seen: mirrored(vote(seen)), bare, 200)
+    for env in (Mirror(mean_users=1), patched):
+        result = uavgym.evaluate(vote, env, 200)
+        assert (result.mean, result.exact) == pytest.approx((right.mean, right.exact))
+    assert uavgym.evaluate(vote, RareGusts(), 200).exact is None

@@ -106,7 +106,9 @@ def _changed(task: Task, changes: dict[str, Any]) -> Task:
 def _warn_if_meant(task: Task, name: Any) -> None:
     """Other libraries pass options of their own, so only a likely mistake gets a word."""
     known = (*task.accepted, *["start"] * task.episodic)
-    if name in (*SETTINGS, "start", "scenario"):
+    if name in ("max_episode_steps", "max_cycles", "render_mode"):
+        hint = "it is given when the env is made"
+    elif name in (*SETTINGS, "start", "scenario"):
         hint = f"{task.env_id} has no such option"
     elif nearest := difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.75):
         hint = f"did you mean {nearest[0]!r}?"

@@ -1,16 +1,19 @@
 """What stands between an env as passed and the base envs beneath it."""
 
+import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium
+import numpy as np
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorRewardWrapper
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from uavgym._errors import InputError
 from uavgym.envs.hook import Hooked
+from uavgym.envs.settings import SETTINGS
 from uavgym.tasks import Task
 
 # What gym.make, gym.make_vec, make_sb3_env and make_vec_env add. Their subclasses do not count.
@@ -21,6 +24,7 @@ _STANDARD_SB3 = {
     "uavgym.training.vec_env": ("BatchedVecEnv",),
 }
 _STEPPING = ("step", "step_wait", "step_async", "reset")
+_APART_FROM_PLAY = ("render", "close", "close_extras")
 
 
 def is_env(value: Any) -> bool:
@@ -42,8 +46,12 @@ class Survey:
     limits: set[int | None] = field(default_factory=set)  # the declared time limit of each
     wrappers: list[str] = field(default_factory=list)
     bare: bool = True  # no layer can alter an observation, an action or an episode
-    normalised: bool = False
+    normalised: bool = False  # its observations are
+    blank: list[str] = field(default_factory=list)  # normalisers that have seen no observation
     crewed: bool = False  # the base envs are PettingZoo's
+    logs: bool = False  # a monitor writes its episodes to a file
+    assigned: dict[str, Any] = field(default_factory=dict)  # settings that sit on a wrapper, unread
+    awaited: list[dict[str, Any]] = field(default_factory=list)  # options for the next reset
 
     def merge(self, inner: "Survey", limit: int | None) -> None:
         self.tasks += inner.tasks
@@ -52,7 +60,11 @@ class Survey:
         self.wrappers += inner.wrappers
         self.bare &= inner.bare
         self.normalised |= inner.normalised
+        self.blank += inner.blank
         self.crewed |= inner.crewed
+        self.logs |= inner.logs
+        self.assigned |= inner.assigned
+        self.awaited += inner.awaited
 
 
 class Stack:
@@ -91,11 +103,21 @@ class Stack:
         """Of all the layers, those in workers included."""
         whole = Survey(wrappers=[type(w).__name__ for w in self.wrappers if not _standard(w)])
         whole.bare = all(_standard(w) or _only_rewards(w) for w in self.wrappers)
-        whole.normalised = any(hasattr(type(w), "normalize_obs") for w in self.wrappers)
-        whole.normalised |= any(running_statistics(w) for w in self.wrappers)
+        for layer in self.wrappers:
+            held, statistics = vars(layer), _observation_statistics(layer)
+            whole.normalised |= bool(statistics)
+            if statistics and all(map(_blank, statistics)):
+                whole.blank.append(type(layer).__name__)
+            whole.logs |= held.get("results_writer") is not None
+            if type(layer).__module__.startswith(("gymnasium.", "stable_baselines3.")):
+                whole.assigned |= {k: held[k] for k in (*SETTINGS, "scenario") if k in held}
+            if made_by(layer, "stable_baselines3"):
+                whole.awaited += filter(None, held.get("_options", ()))
         for base in self.bases:
             crewed = made_by(base, "pettingzoo")
             own = Survey([base.task], base.lanes, {base.time_limit}, crewed=crewed)
+            if customised(base):
+                own.wrappers, own.bare = [type(base).__name__], False
             whole.merge(own, self._limits[id(base)])
         for host in self.hosts:
             for remote in in_workers(host, _survey):
@@ -126,6 +148,16 @@ def _survey(env: Any) -> Survey:
     return Stack(env).survey()
 
 
+def customised(base: Hooked) -> bool:
+    """Whether a subclass or an assignment replaces a method of ours, and so acts as a wrapper."""
+    ours = next(kind for kind in type(base).__mro__ if kind.__module__.startswith("uavgym."))
+    return any(
+        inspect.getattr_static(base, name) is not method
+        for name, method in inspect.getmembers_static(ours, inspect.isfunction)
+        if not name.startswith("__") and name not in _APART_FROM_PLAY
+    )
+
+
 def running_statistics(layer: Any) -> list[Any]:
     """The layer's objects that keep a `mean` and a `var`, and `update` them."""
     own = list(vars(layer).values())
@@ -136,6 +168,18 @@ def running_statistics(layer: Any) -> list[Any]:
         if hasattr(type(value), "update")
         and {"mean", "var"} <= getattr(value, "__dict__", {}).keys()
     ]
+
+
+def _observation_statistics(layer: Any) -> list[Any]:
+    own = vars(layer)
+    of_rewards = [own.get("ret_rms"), own.get("return_rms")]
+    kept = running_statistics(layer) if own.get("norm_obs", True) else []
+    return [each for each in kept if not any(each is other for other in of_rewards)]
+
+
+def _blank(statistics: Any) -> bool:
+    mean, var = statistics.mean, statistics.var
+    return isinstance(mean, np.ndarray) and not mean.any() and bool(np.all(var == 1))
 
 
 def _inside(layer: Any) -> list[Any]:

@@ -1,25 +1,46 @@
-"""Warnings for a model which shows that it learned on something other than the env at hand."""
+"""Signs that a model learned on another env, or that an env is not set as its owner thinks."""
 
 import warnings
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
+from uavgym._errors import InputError
+from uavgym.envs.settings import refuse_assignment
 from uavgym.evaluation.layers import Survey
 from uavgym.tasks import Task
 from uavgym.tasks.stored import warn_if_another_city
 
 # They only watch or change rewards, so a model acts the same without them.
-_UNFELT = {
+UNFELT = {
     "ClipReward", "HumanRendering", "NormalizeReward", "RecordEpisodeStatistics", "RecordVideo",
     "RenderCollection", "TransformReward", "VecCheckNan", "VecVideoRecorder",
 }  # fmt: skip
 
 
+def check_settings(survey: Survey) -> None:
+    """Neither scoring nor training would meet a setting that has not reached the base envs."""
+    task = survey.tasks[0]
+    for options in {id(each): each for each in survey.awaited}.values():  # a batch shares one
+        asked = {name: value for name, value in options.items() if name in task.accepted}
+        if asked and task.replace(**asked) != task:
+            raise InputError(
+                f"set_options has yet to change {', '.join(asked)}: call the env's reset() first"
+            )
+    for name, value in survey.assigned.items():
+        now: Any = task.scenario if name == "scenario" else task.keywords().get(name, value)
+        if not np.array_equal(value, now):
+            warnings.warn(
+                f"{name} was set on a wrapper, so the env ignores it. {refuse_assignment(name)}",
+                stacklevel=4,
+            )
+
+
 def warn_of_training(name: str, model: Any, task: Task, survey: Survey) -> None:
     if trained := getattr(model, "uavgym_keywords", None):
         warn_if_another_city(trained, task, name)
-    present = {*survey.wrappers, *_UNFELT}
+    present = {*survey.wrappers, *UNFELT}
     missing = [each for each in getattr(model, "uavgym_wrappers", ()) if each not in present]
     if _learned_normalised(model) and not survey.normalised:
         missing = [each for each in missing if each != "VecNormalize"]
@@ -28,11 +49,36 @@ def warn_of_training(name: str, model: Any, task: Task, survey: Survey) -> None:
             "it has never seen: pass its VecNormalize env, or one from VecNormalize.load",
             stacklevel=3,
         )
+    if survey.blank and hasattr(model, "get_vec_normalize_env"):
+        warnings.warn(
+            f"{survey.blank[0]} has seen no observation and is frozen, so {name} is scored on "
+            "unscaled ones: pass the env that it was trained on, or restore that env's statistics",
+            stacklevel=3,
+        )
     if missing:
         warnings.warn(
             f"{name} was trained through {', '.join(missing)}, which this env lacks: pass the env "
             "with the wrappers that it was trained with",
             stacklevel=3,
+        )
+
+
+def warn_of_other_actions(model: Any, space: Any) -> None:
+    """Through wrappers such actions may be taken, and mean something else than they did."""
+    own = getattr(model, "action_space", None)
+    if not (
+        isinstance(own, spaces.Space) and type(own) is type(space) and own.shape == space.shape
+    ):
+        return
+    if isinstance(own, spaces.Box) and isinstance(space, spaces.Box):  # ClipAction takes any bounds
+        same = np.allclose((own.low, own.high), (space.low, space.high)) or not space.is_bounded()
+    else:
+        same = own == space
+    if not same:
+        warnings.warn(
+            f"the model acts in {own}, but this env takes {space}: pass the env with the wrappers "
+            "that it was trained with",
+            stacklevel=4,
         )
 
 

@@ -20,6 +20,7 @@ from uavgym.evaluation.habits import Habits, NotOfCountsError, alike
 from uavgym.evaluation.layers import Stack, Survey
 from uavgym.evaluation.loops import OwnEnv, loop_for
 from uavgym.evaluation.parts import too_large_to_record
+from uavgym.evaluation.provenance import check_settings, warn_of_other_actions
 from uavgym.evaluation.rollouts import Rollout, Schedule, positions_for
 from uavgym.evaluation.scripts import Ledger, Rules
 from uavgym.evaluation.snapshots import Snapshot
@@ -63,6 +64,7 @@ class Venue(ExitStack):
             raise InputError(
                 "the envs in this vector env have different settings: score each apart"
             )
+        check_settings(self.survey)
         self.notes: list[str] = []
         self.asked_for: list[Rollout] = []  # the baselines that a scale has used
         self._baselines: dict[str, Played] = {}
@@ -123,7 +125,10 @@ class Venue(ExitStack):
                     found.restore()
                     actor = Actor(policy, self.env, self.task, self.seed)
         elif hasattr(policy, "observation_space"):
-            self._check_shapes(policy, loop_for(self.env).spaces()[0])
+            observations, actions = loop_for(self.env).spaces()
+            self._check_shapes(policy, observations)
+            if observations is not None:  # or the env does not state Gymnasium's spaces
+                warn_of_other_actions(policy, actions)
         stepper = Stepper(rig, actor, self._plan, self.survey.lanes)
         ledger = stepper.play()
         sees_more = stepper.sees_more()

@@ -55,6 +55,8 @@ def compare(
     if not isinstance(policies, Mapping) or not policies:
         raise InputError("policies must map at least one name to a policy")
     names = [str(name) for name in policies]
+    if len(set(names)) < len(names):
+        raise InputError(f"the policies' names must differ as text, got {names}")
     if reference is None:
         reference = REFERENCE if REFERENCE in names else names[0]
     reference = one_of("reference", str(reference), names)

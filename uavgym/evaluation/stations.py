@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from uavgym.evaluation.layers import Stack, in_workers, made_by, running_statistics
+from uavgym.evaluation.layers import Stack, customised, in_workers, made_by, running_statistics
 from uavgym.evaluation.parts import Part, Places, episodes
 from uavgym.evaluation.rollouts import Schedule, stream
 from uavgym.evaluation.scripts import Ledger, Rules, Script
@@ -44,7 +44,13 @@ class Station:
 
     def _roots(self) -> list[Any]:
         spaces = [vars(base).get("action_space") for base in self.stack.bases]
-        return [*self.stack.wrappers, *spaces]
+        added = [  # by a subclass, such as a generator of its own
+            value
+            for base in filter(customised, self.stack.bases)
+            for name, value in vars(base).items()
+            if name not in ("_aside", "_np_random", "_rng") and not made_by(value, "uavgym")
+        ]
+        return [*self.stack.wrappers, *spaces, *added]
 
     def seal(self) -> None:
         """Hide the base envs' state, so that a policy which reads it fails."""
