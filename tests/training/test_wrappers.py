@@ -10,12 +10,13 @@ import pytest
 from gymnasium import spaces, wrappers
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import (
+    BaseCallback,
     CheckpointCallback,
     EvalCallback,
     StopTrainingOnMaxEpisodes,
 )
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 import uavgym
 from uavgym.training.saving import read_curve, read_record, task_for
@@ -139,6 +140,112 @@ def test_an_env_that_cannot_be_copied_is_stepped_alone():
     with pytest.warns(UserWarning, match="cannot copy"):
         uavgym.train(env, steps=64)
     assert env.steps >= 64
+
+
+def test_copies_never_read_the_original_env_through_a_closure():
+    base, agreed = gym.make(PAPER), []
+
+    def checked(seen):
+        agreed.append(seen.sum() == len(base.unwrapped.user_positions))
+        return seen
+
+    with pytest.warns(UserWarning, match="may still read the original"):
+        uavgym.train(wrappers.TransformObservation(base, checked, None), steps=64)
+    assert all(agreed)
+
+
+def test_a_closure_may_read_the_original_envs_spaces():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert uavgym.train(wrappers.ClipAction(gym.make(PAPER)), steps=64).n_envs > 1
+
+
+def test_copies_never_share_a_memory():
+    last = np.zeros(4, dtype=np.float32)
+
+    def smoothed(seen):
+        last[:] = (last + seen) / 2
+        return last.copy()
+
+    with pytest.warns(UserWarning, match="write to one variable"):
+        model = uavgym.train(
+            wrappers.TransformObservation(gym.make(PAPER), smoothed, None), steps=64
+        )
+    assert model.n_envs == 1
+
+
+def test_a_subclass_is_trained_through():
+    class Bonus(type(gym.make(PAPER).unwrapped)):
+        def step(self, action):
+            seen, reward, *rest = super().step(action)
+            return seen, reward + 100, *rest
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert uavgym.train(Bonus(), steps=64).uavgym_wrappers == ["Bonus"]
+
+
+def test_a_window_is_not_drawn_in_training(monkeypatch):
+    env = wrappers.ClipAction(gym.make(PAPER, render_mode="human"))
+    monkeypatch.setattr(type(env.unwrapped), "render", lambda self: pytest.fail("it was drawn"))
+    uavgym.train(env, steps=64)
+    assert env.render_mode == "human"
+
+
+def test_a_monitors_file_is_not_left_empty_in_silence(tmp_path):
+    with Monitor(gym.make(PAPER), str(tmp_path)) as env, pytest.warns(match="leaves out Monitor"):
+        uavgym.train(env, steps=64)
+
+
+def test_commands_take_an_agent_whose_wrappers_only_watched(tmp_path):
+    env = wrappers.RecordEpisodeStatistics(gym.make(PAPER))
+    uavgym.train(env, tmp_path, steps=64)
+    assert task_for(tmp_path, None, {}) == env.unwrapped.task
+
+
+def test_eval_callback_gets_the_statistics_of_vec_normalize(tmp_path):
+    env, held_out = (VecNormalize(uavgym.make_sb3_env(PAPER, n, 0)) for n in (8, 1))
+    held_out.training = False
+    scored = EvalCallback(held_out, n_eval_episodes=1, eval_freq=16, verbose=0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        uavgym.train(env, tmp_path, steps=128, callback=scored)
+    assert np.array_equal(held_out.obs_rms.mean, env.obs_rms.mean)
+    assert read_curve(tmp_path)[-1]["steps"] == 128
+
+
+def test_a_wrapped_fleets_rollout_counts_each_uav():
+    model = uavgym.train(VecNormalize(uavgym.make_sb3_env("UAVDeploy1D-v0", 4, cells=3)), steps=48)
+    assert model.n_envs * model.n_steps == 4 * model.batch_size == 48
+
+
+def test_a_callback_may_be_a_function():
+    with pytest.warns(UserWarning, match="is called only"):
+        model = uavgym.train(gym.make(PAPER), steps=640, callback=(lambda *scopes: False,))
+    assert model.num_timesteps == model.n_envs
+    with pytest.raises(uavgym.InputError, match="callback must be"):
+        uavgym.train(gym.make(PAPER), steps=64, callback=EvalCallback)
+
+
+@pytest.mark.filterwarnings("ignore:train steps")
+@pytest.mark.parametrize("make", [lambda: gym.make(PAPER), rescaled])
+@pytest.mark.parametrize(
+    "change",
+    [lambda env: env.set_options({"mean_users": 9}), lambda env: env.set_attr("mean_users", 9)],
+)
+def test_a_callback_cannot_seem_to_change_a_setting(make, change):
+    class Curriculum(BaseCallback):
+        def _on_step(self):
+            change(self.training_env)
+
+    with pytest.raises(uavgym.InputError, match="settings"):
+        uavgym.train(make(), steps=64, callback=Curriculum())
+
+
+def test_flights_with_different_time_limits_are_refused():
+    env = DummyVecEnv([lambda n=n: gym.make(FLIGHT, max_episode_steps=n) for n in (5, 9)])
+    with pytest.raises(uavgym.InputError, match="different time limits"):
+        uavgym.train(env, steps=64)
 
 
 def test_a_bare_env_trains_without_a_word():

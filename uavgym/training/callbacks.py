@@ -7,6 +7,8 @@ from typing import Any
 
 from stable_baselines3.common import callbacks as sb3
 
+from uavgym._errors import InputError
+
 
 class StepLimit(sb3.BaseCallback):
     """Drops a last rollout that would pass the budget, which stable-baselines3 would finish."""
@@ -17,6 +19,19 @@ class StepLimit(sb3.BaseCallback):
 
     def _on_step(self) -> bool:
         return self.num_timesteps <= self._steps
+
+
+def one_callback(given: Any) -> sb3.BaseCallback | None:
+    """Whatever `learn` takes: a callback, a function of locals and globals, or several."""
+    if given is None or isinstance(given, sb3.BaseCallback):
+        return given
+    if isinstance(given, list | tuple):
+        return sb3.CallbackList([each for each in map(one_callback, given) if each is not None])
+    if isinstance(given, type) or not callable(given):
+        raise InputError(
+            f"callback must be a BaseCallback, a function or a list of them, got {given!r:.80}"
+        )
+    return sb3.ConvertCallback(given)
 
 
 # These read nothing of the batch, and count either steps or a `*_freq` of calls.

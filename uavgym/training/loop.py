@@ -2,14 +2,14 @@
 
 import importlib.util
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.callbacks import BaseCallback, CallbackList
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 
 from uavgym._claims import claim_folder
@@ -18,7 +18,7 @@ from uavgym._files import require_empty
 from uavgym._progress import progress_bar
 from uavgym._signals import deferred_stop, stoppable
 from uavgym.tasks import Task, task_of
-from uavgym.training.callbacks import paced
+from uavgym.training.callbacks import one_callback, paced
 from uavgym.training.models import build
 from uavgym.training.plain_networks import fit_scaling
 from uavgym.training.recipe import OFF_POLICY
@@ -33,7 +33,7 @@ from uavgym.training.saving import (
     save_agent,
 )
 from uavgym.training.watching import Watcher
-from uavgym.training.wrapped import Passed, WrappedEnv, examine
+from uavgym.training.wrapped import Passed, WrappedEnv, examine, unwatched
 
 MAX_STEPS = 10**11
 
@@ -47,7 +47,7 @@ def train(
     algorithm: str | None = None,
     resume: bool = False,
     progress: bool = False,
-    callback: BaseCallback | list[BaseCallback] | None = None,
+    callback: BaseCallback | list[BaseCallback] | Callable[..., bool] | None = None,
 ) -> Any:
     """Train on many copies of `env`, with its wrappers, and return the SB3 model.
 
@@ -56,9 +56,7 @@ def train(
     up to `steps` in all if that is given.
     """
     task, folder = task_of(env), None if out is None else Path(out)
-    passed = examine(env)
-    if isinstance(callback, list):
-        callback = CallbackList(callback)
+    passed, callback = examine(env), one_callback(callback)
     if steps is not None:
         steps = integer("steps", steps, 1, MAX_STEPS)
     if resume:
@@ -66,7 +64,7 @@ def train(
             raise InputError("resume needs out, the folder of the run to continue")
         read_record(folder)  # refuses a missing folder, which the claim would make
 
-    with stoppable(), nullcontext() if folder is None else claim_folder(folder):
+    with stoppable(), unwatched(env), nullcontext() if folder is None else claim_folder(folder):
         if resume and folder is not None:
             record = resumed_record(folder, task, passed, algorithm, steps, seed)
             # Points past the record belong to steps that the run is about to take again.
@@ -114,13 +112,16 @@ def _learn(
         left, venv = planned - record["steps"], model.env
         episodes = task.episodic or bool(passed.wrappers)
         with (
-            paced(callback, passed.lanes, venv.num_envs, left, episodes),
+            paced(
+                None if passed.as_it_is else callback, passed.lanes, venv.num_envs, left, episodes
+            ),
             progress_bar(label, planned, progress) as show,
             deferred_stop() as stopping,  # so that a stop cannot land inside an update or a save
         ):
             save()
             model.set_logger(_logger(folder))
-            watcher = Watcher(venv.takings, curve, planned, show, save, stopping)
+            takings = None if passed.as_it_is else venv.takings
+            watcher = Watcher(takings, curve, planned, show, save, stopping)
             callbacks = [watcher, *([callback] if callback else [])]
             model.learn(left, callback=callbacks, reset_num_timesteps=False)
             model.logger.close()
@@ -142,6 +143,8 @@ def _model(task: Task, passed: Passed, record: dict[str, Any]) -> Any:
         model.policy.adopt_symmetries(task)
     if record["algorithm"] not in OFF_POLICY:  # which replay old rewards, so need a still yardstick
         (wrapped or model.env).greedy = lambda seen: model.predict(seen, deterministic=True)[0]
+    if passed.as_it_is:  # EvalCallback pairs its layers with those of its own env
+        model.env = passed.env
     return model
 
 

@@ -25,6 +25,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from uavgym._errors import InputError, integer
 from uavgym._files import read_json, remove_scratch, scratch_in, write_json, write_text
 from uavgym._version import __version__
+from uavgym.evaluation.provenance import UNFELT
 from uavgym.evaluation.tables import to_csv
 from uavgym.tasks import Task
 from uavgym.tasks.stored import changed_task, stored_task
@@ -138,10 +139,10 @@ def task_for(folder: Path, env_id: str | None, changes: dict[str, Any]) -> Task:
     record = read_record(folder)
     if env_id is not None and env_id != record["env"]:
         raise InputError(f"the agent in {folder} was made for {record['env']}, not {env_id}")
-    if wrappers := record.get("wrappers"):
+    if wrappers := [name for name in map(str, record.get("wrappers") or ()) if name not in UNFELT]:
         raise InputError(
             f"the agent in {folder} was trained through wrappers, which it does not store "
-            f"({', '.join(map(str, wrappers))}): use it from Python, on an env with them"
+            f"({', '.join(wrappers)}): use it from Python, on an env with them"
         )
     return changed_task(record, changes, f"the agent in {folder}")
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from uavgym._errors import InputError
 from uavgym.envs.infos import started
 from uavgym.envs.vector import NativeVectorEnv
 from uavgym.scenario.geometry import Array
@@ -13,6 +14,11 @@ from uavgym.training.memory import RunningMeans
 from uavgym.training.vec_env import BatchedVecEnv
 from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.simulator import Simulator
+
+KEEPS_SETTINGS = (
+    "train keeps the settings that it began with: for a curriculum, pass an env in a wrapper that "
+    "gives options to reset, or use stable-baselines3's own learn on make_sb3_env"
+)
 
 
 class Takings:
@@ -57,6 +63,14 @@ class TrainingEnv(BatchedVecEnv):
         self._memory = memory or RunningMeans(task.sensor.size, task.areas.size, ())
         self._means = self._memory.blank(self.num_envs)
         self.observation_space = self._memory.joined_space(task.observation_space())
+
+    def set_options(self, options: Any = None) -> None:
+        raise InputError(KEEPS_SETTINGS)
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        if method_name == "reset" and kwargs.get("options"):
+            raise InputError(KEEPS_SETTINGS)
+        return super().env_method(method_name, *args, **kwargs)
 
     def reset(self) -> Array:
         return self._remember(super().reset(), np.ones(self.num_envs, dtype=bool))

@@ -17,7 +17,7 @@ class Watcher(BaseCallback):
 
     def __init__(
         self,
-        takings: Takings,
+        takings: Takings | None,  # None if the env pays its true rewards
         curve: Curve,
         planned: int,
         show: Callable[[float], None],
@@ -25,12 +25,15 @@ class Watcher(BaseCallback):
         stopping: Callable[[], bool],
     ) -> None:
         super().__init__()
-        self._takings, self._curve, self._planned = takings, curve, planned
+        self._takings, self._counts = takings or Takings(), takings is None
+        self._curve, self._planned = curve, planned
         self._show, self._save, self._stopping = show, save, stopping
         self._saved_at = time.monotonic()
         self._began = self._saved_at - (curve[-1]["seconds"] if curve else 0)
 
     def _on_step(self) -> bool:
+        if self._counts:
+            self._takings.add(len(self.locals["rewards"]), self.locals["rewards"].sum(), None)
         last = self._curve[-1]["steps"] if self._curve else 0
         # Points start close together, where the curve is steep.
         if self.num_timesteps - last >= min(self._planned / _CURVE_POINTS, max(2048, last / 4)):

@@ -2,7 +2,8 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,15 +14,21 @@ from gymnasium import spaces
 from gymnasium.wrappers import HumanRendering, RecordVideo, RenderCollection, RescaleAction
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
+from uavgym._errors import InputError
+from uavgym.envs.settings import SETTINGS
 from uavgym.evaluation.actors import rows_of, stacked
 from uavgym.evaluation.layers import Stack
+from uavgym.evaluation.provenance import check_settings
+from uavgym.evaluation.snapshots import Snapshot
+from uavgym.evaluation.stations import Rig
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
-from uavgym.training.shaping import Takings
+from uavgym.training.shaping import KEEPS_SETTINGS, Takings
 from uavgym.training.stored_spaces import storable
 
 COPIES = 64  # more would not be quicker, as each is stepped in Python
 _SAMPLE = 2048  # observations that a network's scaling is fitted to
+_TRIAL_STEPS = 32  # of a copy, to see whether it leaves the original alone
 _SCREENS = (HumanRendering, RecordVideo, RenderCollection)
 
 
@@ -34,6 +41,11 @@ class Passed:
     time_limit: int | None
     lanes: int = 1  # envs that it steps at once
     rescales_only: bool = False  # whether the recipe's own network still suits it
+
+    @property
+    def as_it_is(self) -> bool:
+        """Whether training steps this very batch, and nothing else."""
+        return bool(self.wrappers) and isinstance(self.env, VecEnv)
 
     def drop_wrappers(self, why: str) -> None:
         warnings.warn(
@@ -50,9 +62,19 @@ def examine(env: Any) -> Passed:
         return Passed(env, [], None)
     stack = Stack(env)
     survey = stack.survey()
+    check_settings(survey)
     limit = min(filter(None, survey.limits), default=None)
-    passed = Passed(env, list(dict.fromkeys(survey.wrappers)), limit, survey.lanes)
+    lanes = env.num_envs if isinstance(env, VecEnv) else survey.lanes
+    passed = Passed(env, list(dict.fromkeys(survey.wrappers)), limit, lanes)
     if not passed.wrappers:
+        if survey.logs:
+            warnings.warn(
+                "train leaves out Monitor, whose file stays empty, as it steps a batch of its own: "
+                "the learning curve is curve.csv in out",
+                stacklevel=3,
+            )
+        if len(survey.limits) > 1 and survey.tasks[0].episodic:
+            raise InputError("the envs in this vector env have different time limits: use one")
         return passed
     if not isinstance(env, gymnasium.Env | VecEnv):
         passed.drop_wrappers("it can step a Gymnasium env or stable-baselines3's VecEnv, no other")
@@ -70,15 +92,53 @@ def most_envs(env: gymnasium.Env[Any, Any]) -> int:
     """How many of this env training can step, itself included."""
     if any(isinstance(layer, _SCREENS) for layer in Stack(env).wrappers):
         return 1  # copies would all write to one screen or file
-    try:
-        copy.deepcopy(env)
-    except Exception as error:
+    if why := _why_not_copied(env):
         warnings.warn(
-            f"train cannot copy this env ({error}), so it steps it alone, which is slow",
-            stacklevel=4,
+            f"train cannot copy this env ({why}), so it steps it alone, which is slow", stacklevel=5
         )
         return 1
     return COPIES
+
+
+def _why_not_copied(env: gymnasium.Env[Any, Any]) -> str:
+    """A copy shares its functions with the original, and whatever those reach."""
+    try:
+        twin = copy.deepcopy(env)
+    except Exception as error:
+        return repr(error)
+    with Rig(env) as rig:
+        rig.each("seal")
+        original = Snapshot(Stack(env).wrappers)
+        try:
+            _try_out(twin)
+            shared = original.changed("memory")
+        except Exception as error:
+            return f"a function in it may still read the original, as a copy raised {error!r}"
+        finally:
+            original.restore()
+    return "copies would write to one variable; keep it on the wrapper" if shared else ""
+
+
+def _try_out(env: gymnasium.Env[Any, Any]) -> None:
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    for _ in range(_TRIAL_STEPS):
+        if any(env.step(env.action_space.sample())[2:4]):
+            env.reset()
+
+
+@contextmanager
+def unwatched(env: Any) -> Iterator[None]:
+    """A window would show every step of every copy, at a pace fit for watching."""
+    shown = [] if isinstance(env, Task) else Stack(env).bases
+    shown = [base for base in shown if base.render_mode == "human"]
+    for base in shown:
+        base.render_mode = None
+    try:
+        yield
+    finally:
+        for base in shown:
+            base.render_mode = "human"
 
 
 def finite(space: Any) -> Any:
@@ -110,7 +170,23 @@ class WrappedEnv(VecEnvWrapper):
     def seed(self, seed: int | None = None) -> Any:
         if self._twins is not None:
             self._twins.seed(seed)
-        return self.venv.seed(seed)
+        with suppress(AttributeError):  # SuperSuit's cannot be seeded
+            return self.venv.seed(seed)
+
+    def set_options(self, options: Any = None) -> None:
+        raise InputError(KEEPS_SETTINGS)
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        if attr_name in (*SETTINGS, "scenario") and attr_name not in vars(self.venv.envs[0]):  # type: ignore[attr-defined]
+            raise InputError(KEEPS_SETTINGS)
+        if self._twins is not None:
+            self._twins.set_attr(attr_name, value, indices)
+        self.venv.set_attr(attr_name, value, indices)
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        if self._twins is not None:
+            self._twins.env_method(method_name, *args, **kwargs)
+        return self.venv.env_method(method_name, *args, **kwargs)
 
     def reset(self) -> Any:
         if self._twins is not None:
