@@ -111,6 +111,32 @@ def test_keywords_name_the_column_and_the_unit_of_bare_numbers(geojson):
         row_of(geojson, tags, height_column="top")
 
 
+@pytest.mark.parametrize(
+    ("column", "named", "metres"),
+    [
+        ("bldg_height_ft", False, 3.048),
+        ("Building Height (m)", False, 10),
+        ("roofHeightFt", True, 3.048),
+        ("loft", True, 10),
+        ("NO_FLOORS", True, 30),
+        ("numStories", True, 30),
+        ("top_floor_height", True, 10),
+    ],
+)
+def test_a_columns_name_says_what_it_counts(geojson, column, named, metres):
+    keywords = {"height_column": column} if named else {}
+    assert row_of(geojson, [{column: 10}], **keywords)[1] == [metres]
+
+
+def test_a_column_of_centimetres_is_not_taken_for_metres(geojson):
+    with pytest.raises(InputError, match="'HEIGHT_CM' is named for a unit other than"):
+        row_of(geojson, [{"HEIGHT_CM": 900}], height_column="height_cm")
+
+
+def test_only_a_negative_number_is_a_layer_underground(geojson):
+    assert row_of(geojson, [{"layer": "-"}, {"layer": "-1"}])[1] == [9, 0]
+
+
 def test_other_publishers_columns_are_found(geojson):
     tags = [{"height": -1.0}, {"num_floors": 2}, {"is_underground": True}, {"tags": {"height": 8}}]
     assert row_of(geojson, tags)[1] == [9, 6, 0, 8]

@@ -22,6 +22,8 @@ _ANY_UNIT = (
     "height buildingheight buildingh bldgheight bldgheigh bldghgt bldght measuredheight "
     "renderheight hgt hoehe höhe hauteur altura altezza hoogte estheight"
 )
+_IN_METRES += "".join(f" {name}m" for name in _ANY_UNIT.split()[1:])
+_IN_FEET += "".join(f" {name}ft {name}feet" for name in _ANY_UNIT.split()[1:])
 HEIGHT_COLUMNS = f"{_ANY_UNIT} {_IN_METRES} {_IN_FEET}".split()
 _STOREYS = (
     "buildinglevels buildingl levels numfloors floors floorcount storeys stories nostories "
@@ -32,6 +34,8 @@ _BAGS = ("othertags", "alltags", "tags")  # columns that hold many tags, as hsto
 _ABOUT = "building buildingpart location layer isunderground minheight buildingminlevel osmid"
 _WANTED = {*HEIGHT_COLUMNS, *_BAGS, *f"{_STOREYS} {_LAND} {_ABOUT}".split()}
 _GONE = ("no", "none", "false", "demolished", "destroyed", "razed", "removed", "proposed")
+_STOREY_WORD = re.compile(r"floors?|flrs?|levels|stor(?:e?ys?|ies)|geschosse|etages")
+_LENGTH_WORD = re.compile(r"heig|hgt|elev|^(?:h|ht|z|m|ft|feet)$")
 _HSTORE = re.compile(r'"((?:[^"\\]|\\.)*)"=>"((?:[^"\\]|\\.)*)"')
 
 
@@ -80,7 +84,7 @@ class Tags:
 
     def underground(self, measured: Any) -> Any:
         """A negative layer alone may only mean that a street passes over the building."""
-        below = np.array([text.startswith("-") for text in self.text("layer")], dtype=bool)
+        below = np.array([re.match(r"-\d", text) for text in self.text("layer")], dtype=bool)
         stated = (self.text("location") == "underground") | (self.text("building") == "underground")
         return (
             stated | np.isin(self.text("isunderground"), ("true", "1", "1.0")) | (below & ~measured)
@@ -104,6 +108,12 @@ class Tags:
                 f"it has {', '.join(map(quote, every[:30])) or 'none'}"
             )
         names = [given] if given in names else names
+        names = [name for name in names if name not in self.storey_columns()]
+        if small := [name for name in names if _words(name)[-1] in ("dm", "cm", "mm")]:
+            raise InputError(
+                f"the column {quote(small[0])} is named for a unit other than metres or feet: "
+                "convert it to one of those"
+            )
         return {name: self.options.height_unit or _unit_of(name) for name in names}
 
     def heights(self, units: dict[str, str | None]) -> tuple[Floats, Any]:
@@ -116,7 +126,9 @@ class Tags:
         return metres, np.where(np.isnan(metres), written, "")
 
     def storey_columns(self) -> list[str]:
-        return self.named(_STOREYS.split())
+        """`height_column` comes first, if its name says that it counts storeys."""
+        given = self.named([plain(self.options.height_column or "height")])
+        return list(dict.fromkeys([*filter(_of_storeys, given), *self.named(_STOREYS.split())]))
 
     def storeys(self) -> Floats:
         counts = np.full(self.count, np.nan)
@@ -125,10 +137,21 @@ class Tags:
         return counts
 
 
+def _words(name: str) -> list[str]:
+    """Of a name such as roof_height, Height (ft) or roofHeightFt, in lower case."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()) or [""]
+
+
+def _of_storeys(name: str) -> bool:
+    words = _words(name)
+    return any(map(_STOREY_WORD.fullmatch, words)) and not any(map(_LENGTH_WORD.search, words))
+
+
 def _unit_of(name: str) -> str | None:
-    if plain(name) in _IN_FEET.split() or re.search(r"[\W_](?:ft|feet)\W?$", name.lower()):
+    key, last = plain(name), _words(name)[-1]
+    if key in _IN_FEET.split() or last in ("ft", "feet"):
         return "ft"
-    return "m" if plain(name) in _IN_METRES.split() else None
+    return "m" if key in _IN_METRES.split() or last == "m" else None
 
 
 def _present(texts: Any) -> Any:
