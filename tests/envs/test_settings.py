@@ -161,3 +161,26 @@ def test_what_was_derived_is_derived_again_and_what_was_given_stays():
 def test_a_time_limit_among_the_options_gets_a_warning():
     with pytest.warns(UserWarning, match="'max_episode_steps' is ignored"):
         gym.make("UAVDeploy1D-v0").reset(options={"max_episode_steps": 5})
+
+
+def test_what_cannot_change_is_never_accepted_in_silence():
+    env = gym.make("UAVDeploy1D-v0")
+    with pytest.raises(uavgym.InputError, match="dim would alter"):
+        env.reset(options={"dim": 2})
+    with pytest.warns(UserWarning, match="no dict"):
+        env.reset(options=[("mean_users", 9)])
+    with pytest.raises(uavgym.InputError, match="max_episode_steps cannot be assigned"):
+        uavgym.make_sb3_env("UAVDeploy1D-v0", 2).set_attr("max_episode_steps", 3)
+
+
+def test_an_altered_source_that_is_given_again_applies_at_once():
+    class Crowd:
+        mean_users = 3
+
+        def sample(self, rng, n, scenario):
+            return rng.uniform(-9, 9, (n * self.mean_users, 1)), np.full(n, self.mean_users)
+
+    env = gym.make("UAVDeploy1D-v0", users=(crowd := Crowd()))
+    env.reset(seed=0)
+    crowd.mean_users = 8
+    assert env.reset(options={"users": crowd})[0].sum() == env.unwrapped.mean_users == 8

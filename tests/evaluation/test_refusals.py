@@ -243,3 +243,24 @@ def test_a_model_on_wrappers_that_only_look_like_its_own_gets_a_warning():
     rescaled = wrappers.RescaleAction(line(), np.float32(-5), np.float32(5))
     with pytest.warns(UserWarning, match=r"acts in Box\(-1.0.*takes Box\(-5.0"):
         evaluate(PPO("MlpPolicy", line(), n_steps=64), rescaled, 10)
+
+
+def test_the_predict_of_a_stale_baseline():
+    env = line()
+    stale = MajorityVote(env)
+    env.reset(options={"mean_users": 2})
+    refused("build the baseline again", stale.predict, env)
+
+
+def test_an_altered_channel_that_is_given_again_gets_no_exact_from_before():
+    class PathLoss:
+        exponent = 2
+
+        def gain(self, distance, altitude):
+            return np.hypot(distance, altitude) ** -self.exponent
+
+    env = line(channel=(channel := PathLoss()))
+    assert evaluate(still, env, 40).exact is not None
+    channel.exponent = 2.3
+    env.reset(options={"channel": channel})
+    assert evaluate(still, env, 40) == evaluate(still, line(channel=channel), 40)

@@ -51,6 +51,10 @@ class Row(Configured):
         return self._batch.np_random_seed
 
     @property
+    def max_episode_steps(self) -> int | None:
+        return self._batch.max_episode_steps
+
+    @property
     def spec(self) -> Any:
         spec, limit = gymnasium.spec(self.task.env_id), self._batch.max_episode_steps
         return replace(spec, kwargs=dict(self.task.given), max_episode_steps=limit)

@@ -10,6 +10,7 @@ from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
 from uavgym.scenario.keywords import DECLARED
 from uavgym.tasks import Task
+from uavgym.traces import Trace
 
 SETTINGS = (*DECLARED, "users")
 
@@ -76,6 +77,15 @@ def read_options(
     """The task that a reset's options ask for, and where its UAVs start. Nothing is changed."""
     if not options:
         return task, None
+    if not isinstance(options, Mapping):
+        warnings.warn(
+            f"reset's options are ignored, as they are no dict: {options!r:.60}", stacklevel=3
+        )
+        return task, None
+    if options.get("dim", task.scenario.dim) != task.scenario.dim:
+        raise InputError(
+            "dim would alter the env's spaces, which a reset cannot do: make a new env"
+        )
     changes = {name: value for name, value in options.items() if name in task.accepted}
     if not all(_same(task.given.get(name, changes), value) for name, value in changes.items()):
         task = _changed(task, changes)
@@ -88,6 +98,8 @@ def read_options(
 
 
 def _same(old: Any, new: Any) -> bool:
+    if hasattr(new, "gain") or (hasattr(new, "sample") and not isinstance(new, Trace)):
+        return False  # a user's own object, which may have been altered since
     return old is new or (
         type(old) is type(new) and isinstance(new, str | int | float) and old == new
     )

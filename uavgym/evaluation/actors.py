@@ -37,7 +37,9 @@ class Actor:
         self.stateful = False  # whether it has ever returned a state
         self.relearn()
         if isinstance(policy, Baseline):
-            _check_baseline(policy, task)
+            check_spaces(policy.task.shape(), task.shape(), task)
+        if isinstance(owner := getattr(policy, "__self__", policy), Baseline):  # or its `predict`
+            _check_current(owner, task)
 
     def relearn(self) -> None:
         """Let the next call find out how the policy can be asked."""
@@ -219,8 +221,7 @@ def _length(batch: Any) -> int:
     return len(batch)
 
 
-def _check_baseline(policy: Baseline, task: Task) -> None:
-    check_spaces(policy.task.shape(), task.shape(), task)
+def _check_current(policy: Baseline, task: Task) -> None:
     if policy.task.lineage == task.lineage and policy.task.as_scored() != task.as_scored():
         ours, theirs = task.keywords(), policy.task.keywords()
         name = next(name for name in ours | theirs if ours.get(name) != theirs.get(name))
