@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import minimize
 
 import uavgym
-from uavgym.baselines import BestFixed, CountOptimal
+from uavgym.baselines import BestFixed, CountOptimal, MajorityVote
 from uavgym.references.placement import Ground, Placer
 from uavgym.references.placement.laws import draw_counts
 from uavgym.references.placement.values import Valuer
@@ -58,6 +58,17 @@ def test_no_point_beats_a_lone_uavs_search_over_small_squares(mean_users, rows):
     found, there = (placer.values(counts, each.best(counts)) for each in (placer, lattice))
     assert placer.optimum == "exact"
     assert (found >= there - 2e-4).all()
+
+
+def test_majority_vote_does_not_beat_the_search_for_a_team_of_short_reach():
+    env = make(uavs=3, objective="success", half_width=5000, grid=16, mean_users=12)
+    task = env.unwrapped.task
+    counts = some_counts(task.placers.even, 48)
+    found, voted = (
+        task.placers.even.values(counts, task.codec.decode(policy.predict(counts)[0], 48)[0])
+        for policy in (CountOptimal(env), MajorityVote(env))
+    )
+    assert found.mean() >= 0.995 * voted.mean()
 
 
 @pytest.mark.parametrize("objective", ["throughput", "success", "rate"])

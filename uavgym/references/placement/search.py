@@ -5,6 +5,7 @@ judges its answer uses others.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,12 +15,14 @@ from uavgym.references.placement.batches import Batch, batches
 from uavgym.references.placement.exchange import DENSITIES as EXCHANGE_DENSITIES
 from uavgym.references.placement.exchange import Exchange
 from uavgym.references.placement.expected import Expected
+from uavgym.references.placement.targets import Heuristic
 from uavgym.references.placement.values import Valuer
 from uavgym.scenario.geometry import Array
 
 _LINKS = 2e8  # in one batch of searches
 _FEW_TEAMS, _FEW_LINKS = 20_000, 4e6  # are all tried, for each count vector
 _SHORTLIST, _FINALISTS = 48, 6  # of those, valued roughly and then finely
+_HEIGHTS = 4  # at which the simple rules are tried
 
 
 class Search:
@@ -71,6 +74,28 @@ class Search:
             teams[rows] = self._finalists(batch, fixed, 1)[:, 0]
         held = np.broadcast_to(fixed, teams.shape)
         teams[self._referee(counts, held) >= self._referee(counts, teams)] = fixed
+        return self._or_a_rule(counts, teams) if self._fine_grained else teams
+
+    @property
+    def _fine_grained(self) -> bool:
+        """Whether a square, or a UAV's reach, is small enough for the ascent to stride over."""
+        scenario = self.expected.scenario
+        small = self.ground.grid.side > 4 or scenario.half_width > 2 * scenario.max_altitude
+        return small and self._sifting_links is None
+
+    def _or_a_rule(self, counts: Array, teams: Array) -> Array:
+        """`teams`, but where majority vote or k-means does better at one of a few altitudes."""
+        scenario, values = self.expected.scenario, self._fine(counts, teams)
+        heights = np.unique(np.geomspace(scenario.min_altitude, scenario.max_altitude, _HEIGHTS))
+        for votes in (True, False):
+            rule = Heuristic(self.ground.grid, self.team.uavs, votes, 1.0, heights[0])
+            targets = rule.targets(counts)
+            for altitude in heights.tolist():
+                rival = replace(rule, altitude=altitude).toward(targets)
+                if self.hover is not None:
+                    rival = self.hover.points[self.hover.nearest(rival)]
+                earned = self._fine(counts, rival)
+                teams[earned > values], values = rival[earned > values], np.maximum(earned, values)
         return teams
 
     def candidates(self, counts: Array, kept: int) -> Array:
