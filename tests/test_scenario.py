@@ -108,3 +108,10 @@ def test_a_faulty_channel_is_named(gain, named):
 
     with pytest.raises(ValueError, match=f"Faulty.*{named}"):
         Scenario(channel=Faulty())
+
+
+def test_a_reset_that_takes_away_a_city_or_a_crowd_takes_its_settings_too():
+    town = {"buildings": "urban", "city_seed": 2, "ground_step": 20}
+    env = gym.make("UAVFlight3D-v0", half_width=100, crowd="gauss-markov", hotspots=2, **town)
+    env.reset(options={"buildings": None, "crowd": "markov"})
+    assert env.unwrapped.task == gym.make("UAVFlight3D-v0", half_width=100).unwrapped.task

@@ -123,3 +123,9 @@ def test_a_newer_or_damaged_suite_is_named_and_left_alone(changes, message, tmp_
         with pytest.raises(InputError, match=message):
             call(folder)
     assert (folder / "suite.json").read_text() == text
+
+
+def test_the_mean_over_one_task_is_that_tasks_score():
+    assert invented({"team": [0.5, 0.7]}).to_dict()["mean"]["scores"] == {
+        "mine": pytest.approx(0.6)
+    }

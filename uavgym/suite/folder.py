@@ -119,7 +119,7 @@ class Suite:
             "steps": self.steps,
             "trainers": self.trainers,
             "tasks": [self._about(task) | on(task.name) for task in self.tasks],
-            "mean": on(MEAN),
+            "mean": on(self.tasks[0].name if len(self.tasks) == 1 else MEAN),
             "notes": self.notes,
             "ran": self.ran,
             "reused": self.reused,

@@ -1,5 +1,6 @@
 """UAVFlight3D-v0: one or more UAVs that step between hover points, over users who move."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -50,6 +51,10 @@ class Flight3D(SpaceTask):
         self.mobility = mobility_of(given, instead[self.crowd])
         markov = self.crowd == "markov"
         self.gathering = Gathering(self.scenario, self.terrain, self.uavs) if markov else None
+
+    def _outdated(self, changes: Mapping[str, Any]) -> set[str]:
+        crowd = MOBILITY_KEYWORDS if changes.get("crowd") == "markov" else ()
+        return {*super()._outdated(changes), *crowd}
 
     def _own_keywords(self) -> dict[str, Any]:
         keywords = super()._own_keywords() | {name: getattr(self, name) for name in _ENERGY}

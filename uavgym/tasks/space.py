@@ -1,5 +1,6 @@
 """What the two 3D tasks share: a team over one cell, on open ground or in a city."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -100,6 +101,11 @@ class SpaceTask(Task):
         squared = np.linspace(0, scenario.diameter, 256) ** 2  # a user's gain may peak anywhere
         heights = np.unique(np.linspace(scenario.min_altitude, scenario.max_altitude, 17)).tolist()
         return max(float(model.snr(scenario.reference_snr, squared, h).max()) for h in heights)
+
+    def _outdated(self, changes: Mapping[str, Any]) -> set[str]:
+        if isinstance(buildings := changes.get("buildings", ""), str):
+            return set()
+        return {"city_seed", "ground_step"} if buildings is None else {"city_seed"}
 
     def _own_keywords(self) -> dict[str, Any]:
         return {

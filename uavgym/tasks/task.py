@@ -86,9 +86,15 @@ class Task:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keywords changed. What was derived, not given, is derived again."""
-        task = type(self)(self.env_id, self.scenario.dim, override(self.given, changes))
+        gone = self._outdated(changes)
+        kept = {name: value for name, value in self.given.items() if name not in gone}
+        task = type(self)(self.env_id, self.scenario.dim, override(kept, changes))
         task.lineage = self.lineage
         return task
+
+    def _outdated(self, changes: Mapping[str, Any]) -> set[str]:
+        """The settings of a part that `changes` take away."""
+        return set()
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Task):
