@@ -116,3 +116,19 @@ def test_fitting_weighs_each_slot_equally_however_many_users_it_holds():
     rows = {"time": 1.7e9 + 600 * slots, "x": np.where(crowded[slots], -800, 800), "y": 5}
     env = gym.make("UAVDeploy2D-v0", users=uavgym.load_trace(pd.DataFrame(rows), (0, 0)))
     assert BestFixed(env).position == pytest.approx([800, 5], abs=10)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "keywords"),
+    [
+        ("UAVDeploy3D-v0", {"action_mode": "discrete"}),
+        ("UAVDeploy3D-v0", {"action_mode": "flat"}),
+        ("UAVFlight3D-v0", {}),
+    ],
+)
+def test_a_large_batch_gets_the_actions_of_its_parts(env_id, keywords):
+    keywords = keywords | {"position_step": 250, "altitude": 100}
+    policy = uavgym.baselines.KMeans(gym.make(env_id, **keywords))
+    observations, _ = gym.make_vec(env_id, 9000, **keywords).reset(seed=0)
+    parts = [policy.predict(part)[0] for part in np.array_split(observations, 3)]
+    assert (policy.predict(observations)[0] == np.concatenate(parts)).all()

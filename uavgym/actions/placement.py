@@ -75,8 +75,7 @@ class OnLattice(Codec):
         return places, {}
 
     def encode(self, commands: Array) -> Array:
-        steps = np.unravel_index(self.hover.nearest(commands), self.hover.shape)
-        return np.stack(steps, axis=-1).reshape(len(commands), -1)
+        return self.hover.steps_of(self.hover.nearest(commands)).reshape(len(commands), -1)
 
     def images(self) -> tuple[Array, Array]:
         side, _, levels = self.hover.shape

@@ -49,8 +49,7 @@ class Routes:
         can, and is further than any that can."""
         hover = self.hover
         if hover.city is None:
-            ends = (np.unravel_index(end, hover.shape) for end in (points, targets))
-            return np.sum([np.abs(a - b) for a, b in zip(*ends, strict=True)], axis=0)
+            return np.abs(hover.steps_of(points) - hover.steps_of(targets)).sum(axis=-1)
         points, targets = np.broadcast_arrays(points, targets)
         order = np.argsort(targets, axis=None)
         wanted, firsts = np.unique(targets.ravel()[order], return_index=True)

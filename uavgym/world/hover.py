@@ -61,6 +61,11 @@ class HoverPoints:
             return np.ones(self.size, dtype=bool)
         return (self.levels > self.city.roofs(self.columns)[:, None]).ravel()
 
+    def steps_of(self, index: Array) -> Array:
+        """(..., 3) each point's indices of x, y and altitude."""
+        # NumPy 2.4's unravel_index errs past 8,192 entries if the last axis has length 1.
+        return np.asarray(index)[..., None] // self.strides % self.shape
+
     def column_of(self, air: Array) -> Array:
         """The column of each of (2 or 3, ...) coordinates that lie on the lattice."""
         x, y = (air[:2] / self.position_step + (self._reach + 0.5)).astype(np.intp)
@@ -89,7 +94,7 @@ class HoverPoints:
                 f"{self.levels[-1]:g} m, for {uavs} UAV(s): raise max_altitude or lower "
                 "position_step"
             )
-        x, y, _ = np.unravel_index(top, self.shape)
+        x, y, _ = self.steps_of(top).T
         squared = (x - self._reach) ** 2 + (y - self._reach) ** 2
         return top[np.argsort(squared, kind="stable")[:uavs]]
 

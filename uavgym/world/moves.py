@@ -33,7 +33,7 @@ class Airspace:
     def leads_to(self) -> Array:
         """(points, moves). A move out of the cell, or into or across a building, leads nowhere."""
         hover, here = self.hover, np.arange(self.hover.size)
-        steps = np.stack(np.unravel_index(here, hover.shape), axis=1)[:, None] + MOVES
+        steps = hover.steps_of(here)[:, None] + MOVES
         inside = ((steps >= 0) & (steps < hover.shape)).all(axis=2)
         there = np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), hover.shape, mode="clip")
         allowed = inside & hover.free[there]

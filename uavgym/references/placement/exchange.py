@@ -140,7 +140,7 @@ class Exchange:
             return np.hstack([own, np.tile(np.arange(len(self.points)), (len(own), 1))])
         rugged = self._means is not None
         moves = _NEIGHBOURS[np.abs(_NEIGHBOURS).sum(axis=1) == 1] if rugged else _NEIGHBOURS
-        steps = np.stack(np.unravel_index(self._free[own], self.hover.shape), axis=-1) + moves
+        steps = self.hover.steps_of(self._free[own]) + moves
         near = self._number[
             np.clip(steps, 0, np.subtract(self.hover.shape, 1)) @ self.hover.strides
         ]
