@@ -77,6 +77,23 @@ def test_a_shipped_agent_is_small_and_near_the_optimum(name):
     assert 0.99 <= uavgym.evaluate(uavgym.load_agent(folder), env, 100).score <= 1 + 1e-6
 
 
+@pytest.mark.parametrize(("name", "task"), [("team",) * 2, ("city",) * 2, ("flight-3d", "flight")])
+def test_a_shipped_3d_agent_is_for_its_suite_task_and_beats_k_means(name, task):
+    folder, entry = ROOT / "agents" / "trained" / name, uavgym.suite.TASKS[task]
+    envs = gym.make_vec(entry.env, 50, **entry.keywords)
+    assert task_for(folder, None, {}) == envs.task
+
+    def earned(policy):
+        (seen, _), state, total = envs.reset(seed=0), None, 0
+        for _ in range(40):
+            actions, state = policy.predict(seen, state, deterministic=True)
+            seen, rewards, *_ = envs.step(actions)
+            total += rewards.mean()
+        return total
+
+    assert earned(uavgym.load_agent(folder)) > earned(uavgym.baselines.KMeans(envs))
+
+
 def test_the_shipped_flight_agent_beats_greedy_flight():
     env = gym.make("UAVFlight2D-v0")
     agent = uavgym.load_agent(ROOT / "agents" / "trained" / "flight")

@@ -197,8 +197,17 @@ def test_a_monitors_file_is_not_left_empty_in_silence(tmp_path):
         uavgym.train(env, steps=64)
 
 
-def test_commands_take_an_agent_whose_wrappers_only_watched(tmp_path):
-    env = wrappers.RecordEpisodeStatistics(gym.make(PAPER))
+def test_an_env_that_is_only_recorded_gets_the_bare_recipe():
+    with pytest.warns(UserWarning, match="leaves out RecordEpisodeStatistics: they only record"):
+        recorded = uavgym.train(wrappers.RecordEpisodeStatistics(gym.make(PAPER)), steps=256)
+    seen, bare = np.float32([2, 0, 1, 0]), uavgym.train(gym.make(PAPER), steps=256)
+    assert (
+        recorded.predict(seen, deterministic=True)[0] == bare.predict(seen, deterministic=True)[0]
+    ).all()
+
+
+def test_commands_take_an_agent_whose_wrappers_left_its_spaces_alone(tmp_path):
+    env = wrappers.NormalizeReward(wrappers.RecordEpisodeStatistics(gym.make(PAPER)))
     uavgym.train(env, tmp_path, steps=64)
     assert task_for(tmp_path, None, {}) == env.unwrapped.task
 

@@ -11,7 +11,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium import spaces
-from gymnasium.wrappers import HumanRendering, RecordVideo, RenderCollection, RescaleAction
+from gymnasium.wrappers import (
+    HumanRendering,
+    RecordEpisodeStatistics,
+    RecordVideo,
+    RenderCollection,
+    RescaleAction,
+)
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
 from uavgym._errors import InputError
@@ -30,6 +36,7 @@ COPIES = 64  # more would not be quicker, as each is stepped in Python
 _SAMPLE = 2048  # observations that a network's scaling is fitted to
 _TRIAL_STEPS = 32  # of a copy, to see whether it leaves the original alone
 _SCREENS = (HumanRendering, RecordVideo, RenderCollection)
+_RECORDERS = {*_SCREENS, RecordEpisodeStatistics}
 
 
 @dataclass
@@ -80,11 +87,12 @@ def examine(env: Any) -> Passed:
         passed.drop_wrappers("it can step a Gymnasium env or stable-baselines3's VecEnv, no other")
     elif not (storable(env.observation_space) and storable(env.action_space, nested=False)):
         passed.drop_wrappers("stable-baselines3 cannot take these spaces; try FlattenObservation")
-    elif all(name in [kind.__name__ for kind in _SCREENS] for name in passed.wrappers):
-        passed.drop_wrappers("they would draw millions of frames")
     else:
-        own = [layer for layer in stack.wrappers if type(layer).__name__ in passed.wrappers]
-        passed.rescales_only = bool(own) and all(type(layer) is RescaleAction for layer in own)
+        kinds = {type(layer) for layer in stack.wrappers}
+        felt = set(passed.wrappers) - {kind.__name__ for kind in kinds & _RECORDERS}
+        if not felt:
+            passed.drop_wrappers("they only record, and the batched simulator is far quicker")
+        passed.rescales_only = felt == {"RescaleAction"} and RescaleAction in kinds
     return passed
 
 
