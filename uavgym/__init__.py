@@ -10,7 +10,7 @@ import gymnasium
 
 from uavgym._errors import InputError
 from uavgym._version import __version__
-from uavgym.cities import City, load_buildings
+from uavgym.cities import City, load_buildings, random_city
 from uavgym.scenario import Channel, Scenario
 from uavgym.tasks import DEPLOY_1D, DEPLOY_2D, DEPLOY_3D, FLIGHT_2D, FLIGHT_3D
 from uavgym.world.motion import EPISODE_STEPS
@@ -43,6 +43,7 @@ __all__ = [
     "load_trace",
     "make_sb3_env",
     "parallel_env",
+    "random_city",
     "suite",
     "sweep",
     "theory",
