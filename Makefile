@@ -8,7 +8,7 @@ demo: $(INSTALLED)
 	$(BIN)/uavgym benchmark
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

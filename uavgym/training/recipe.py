@@ -124,7 +124,9 @@ def _placement(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settin
 
 def _lattice_flight(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings]:
     network = {"scaling": _grid(task), "widths": [64, 64], "critic_widths": [64, 64]}
-    return network | {"decays": DECAYS}, {"gamma": 0.9}
+    # Among buildings it would settle on the first good street that it finds.
+    exploring = {} if task.city is None else {"ent_coef": 0.1}
+    return network | {"decays": DECAYS}, {"gamma": 0.9, **exploring}
 
 
 def _grid(task: Task) -> Settings:
