@@ -53,6 +53,15 @@ class Survey:
     assigned: dict[str, Any] = field(default_factory=dict)  # settings that sit on a wrapper, unread
     awaited: list[dict[str, Any]] = field(default_factory=list)  # options for the next reset
 
+    @property
+    def time_limit(self) -> int | None:
+        """The shortest that is declared."""
+        return _shortest(*self.limits)
+
+    def require_one_flight_limit(self) -> None:
+        if len(self.limits) > 1 and self.tasks[0].episodic:
+            raise InputError("the envs in this vector env have different time limits: use one")
+
     def merge(self, inner: "Survey", limit: int | None) -> None:
         self.tasks += inner.tasks
         self.lanes += inner.lanes

@@ -85,10 +85,9 @@ class Venue(ExitStack):
 
     def find_time_limit(self, steps: int, seed: int) -> int | None:
         """The steps after which the env truncates its episodes, whichever wrapper does it."""
-        declared = min(self.survey.limits, key=lambda limit: limit or math.inf)
+        self.survey.require_one_flight_limit()
+        declared = self.survey.time_limit
         if len(self.survey.limits) > 1:
-            if self.task.episodic:
-                raise InputError("the envs in this vector env have different time limits: use one")
             self.survey.bare = False
         if self.survey.bare or self._rig is None:
             return declared

@@ -127,13 +127,6 @@ def read_curve(folder: Path) -> Curve:
         raise InputError(f"{path} is damaged ({error!r}): restore or delete it") from None
 
 
-def trace_settings(folder: Path) -> dict[str, Any]:
-    """How the trace that an agent trained on was cut, as keywords of `load_trace`."""
-    users = read_record(folder)["keywords"].get("users")
-    trace = users.get("trace", {}) if isinstance(users, dict) else {}
-    return {name: trace[name] for name in ("center", "half_width", "slot_seconds") if name in trace}
-
-
 def task_for(folder: Path, env_id: str | None, changes: dict[str, Any]) -> Task:
     """The task that an agent was trained on, with any changes that leave the agent usable."""
     record = read_record(folder)

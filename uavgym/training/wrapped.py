@@ -70,9 +70,8 @@ def examine(env: Any) -> Passed:
     stack = Stack(env)
     survey = stack.survey()
     check_settings(survey)
-    limit = min(filter(None, survey.limits), default=None)
     lanes = env.num_envs if isinstance(env, VecEnv) else survey.lanes
-    passed = Passed(env, list(dict.fromkeys(survey.wrappers)), limit, lanes)
+    passed = Passed(env, list(dict.fromkeys(survey.wrappers)), survey.time_limit, lanes)
     if not passed.wrappers:
         if survey.logs:
             warnings.warn(
@@ -80,8 +79,7 @@ def examine(env: Any) -> Passed:
                 "the learning curve is curve.csv in out",
                 stacklevel=3,
             )
-        if len(survey.limits) > 1 and survey.tasks[0].episodic:
-            raise InputError("the envs in this vector env have different time limits: use one")
+        survey.require_one_flight_limit()
         return passed
     if not isinstance(env, gymnasium.Env | VecEnv):
         passed.drop_wrappers("it can step a Gymnasium env or stable-baselines3's VecEnv, no other")
