@@ -12,8 +12,8 @@ import time
 import numpy as np
 
 from uavgym.evaluation.statistics import mean_and_ci95
-from uavgym.references.placement import Placer
-from uavgym.references.placement.laws import draw_counts
+from uavgym.optimum.placement import Placer
+from uavgym.optimum.placement.laws import draw_counts
 from uavgym.tasks import DEPLOY_3D
 from uavgym.tasks.deploy_3d import Deploy3D
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from uavgym._errors import InputError
+from uavgym._unwrap import task_beneath
 from uavgym.scenario.geometry import Array
-from uavgym.tasks import task_of
 
 
 class Baseline:
@@ -19,7 +19,7 @@ class Baseline:
         self._build(env)
 
     def _build(self, env: Any, **options: Any) -> None:
-        self.task = task_of(env)
+        self.task = task_beneath(env)
         self.rule = self.task.rule(self.name, **options)
 
     def predict(

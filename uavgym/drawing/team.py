@@ -9,8 +9,8 @@ from PIL import Image, ImageDraw
 from uavgym.drawing.canvas import FAINT, INK, MARGIN, MOST_USERS, SCALE, box, finish, font, uav_icon
 from uavgym.drawing.labels import label_places
 from uavgym.scenario.geometry import Array
+from uavgym.world.cell_radio import CellRadio
 from uavgym.world.sensors import Grid
-from uavgym.world.team import Team
 from uavgym.world.terrain import Streets
 from uavgym.world.users import Users
 
@@ -30,7 +30,7 @@ def team_colours(uavs: int, lone: str | None = None) -> tuple[str, ...]:
 
 
 def draw_team(
-    team: Team,
+    team: CellRadio,
     grid: Grid,
     users: Users,
     positions: Array,

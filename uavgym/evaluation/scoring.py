@@ -19,7 +19,7 @@ from uavgym.evaluation.results import REFERENCE, Comparison, Result
 from uavgym.evaluation.rollouts import stream
 from uavgym.evaluation.routes import Played, Venue
 from uavgym.evaluation.statistics import Tally, episode_ci95, mean_and_ci95, rare_ci95, verdict
-from uavgym.references.scale import Play
+from uavgym.optimum.scale import Play
 from uavgym.tasks import Task
 from uavgym.world.users import Users
 

@@ -47,7 +47,8 @@ def task_for(entry: SuiteTask) -> Task:
 
 def identity(entry: SuiteTask) -> dict[str, Any]:
     """Everything that a version fixes, as this uavgym has it."""
-    from uavgym.references import placement, planner
+    from uavgym.optimum import placement
+    from uavgym.optimum.flight import planner
 
     search = {"search": placement.REFERENCE_VERSION}
     references = {DEPLOY_3D: search, FLIGHT_3D: search | {"planner": planner.PLANNER_VERSION}}

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from uavgym._errors import InputError, one_of
+from uavgym._errors import one_of
+from uavgym._unwrap import task_beneath
 from uavgym.scenario.keywords import names_in
 from uavgym.tasks.deploy_3d import Deploy3D
 from uavgym.tasks.flight_2d import Flight2D
@@ -50,14 +51,4 @@ def default_id(keywords: Mapping[str, Any]) -> str:
 
 def task_of(env: Any) -> Task:
     """The task beneath any wrappers, of a Gymnasium, vector, SB3 or PettingZoo env."""
-    base = getattr(env, "unwrapped", env)
-    task = getattr(base, "task", base)
-    if isinstance(task, Task):
-        return task
-    try:
-        first, *others = base.get_attr("task")
-    except AttributeError:
-        raise InputError(f"expected a uavgym env, got {type(base).__name__}") from None
-    if any(other.description() != first.description() for other in others):
-        raise InputError("the envs in this vector env have different settings")
-    return first
+    return task_beneath(env)

@@ -15,9 +15,9 @@ from uavgym.world.motion import Jump, Motion
 from uavgym.world.versions import PHYSICS_VERSIONS
 
 if TYPE_CHECKING:
-    from uavgym.references.deploy_placers import Placers
-    from uavgym.references.deploy_rules import DeployRules
-    from uavgym.references.deploy_scale import DeployScale
+    from uavgym.baselines.deploy import DeployRules
+    from uavgym.optimum.placement.placers import Placers
+    from uavgym.optimum.placement.scale import DeployScale
 
 
 class Deploy3D(SpaceTask):
@@ -54,7 +54,7 @@ class Deploy3D(SpaceTask):
 
     @cached_property
     def placers(self) -> "Placers":
-        from uavgym.references.deploy_placers import Placers
+        from uavgym.optimum.placement.placers import Placers
 
         settings = self.description()
         del settings["action_mode"]
@@ -80,13 +80,13 @@ class Deploy3D(SpaceTask):
 
     @cached_property
     def rules(self) -> "DeployRules":
-        from uavgym.references.deploy_rules import DeployRules
+        from uavgym.baselines.deploy import DeployRules
 
         return DeployRules(self.codec, self.placers)
 
     @cached_property
     def scale(self) -> "DeployScale | None":
-        from uavgym.references.deploy_scale import DeployScale
+        from uavgym.optimum.placement.scale import DeployScale
 
         if self.source is not None or self.placers.too_costly():
             return None
@@ -106,7 +106,7 @@ class Deploy3D(SpaceTask):
 
     def plan(self, counts: list[int] | None = None) -> dict[str, Any]:
         """The best fixed placement and, for `counts`, the best for them. Ready for JSON."""
-        from uavgym.references.deploy_plan import plan
+        from uavgym.optimum.placement.plan import plan
 
         return plan(self.placers, counts)
 

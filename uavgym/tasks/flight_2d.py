@@ -17,7 +17,7 @@ from uavgym.world.populations import Population
 from uavgym.world.sensors import Grid, Joined, OwnState
 
 if TYPE_CHECKING:
-    from uavgym.references.rules import Rules
+    from uavgym.baselines.rules import Rules
 
 _AIRCRAFT = ("max_speed", "slot_seconds", "battery", "energy_weight")
 
@@ -64,7 +64,7 @@ class Flight2D(SectorTask):
 
     @cached_property
     def rules(self) -> "Rules":
-        from uavgym.references.follow import FollowRules
+        from uavgym.baselines.follow import FollowRules
 
         return FollowRules(self.scenario, self.codec, self.trace)
 

@@ -23,8 +23,8 @@ from uavgym.world.sensors import Joined, OwnState
 from uavgym.world.users import batch_cells
 
 if TYPE_CHECKING:
-    from uavgym.references.flight import FlightRules
-    from uavgym.references.scale import Scale
+    from uavgym.baselines.flight import FlightRules
+    from uavgym.optimum.scale import Scale
 
 _ENERGY = ("slot_seconds", "battery", "energy_weight")
 
@@ -111,13 +111,13 @@ class Flight3D(SpaceTask):
 
     @cached_property
     def rules(self) -> "FlightRules":
-        from uavgym.references.flight import FlightRules
+        from uavgym.baselines.flight import FlightRules
 
         return FlightRules(self)
 
     @cached_property
     def scale(self) -> "Scale | None":
-        from uavgym.references.flight_scale import FlightScale
+        from uavgym.optimum.flight.scale import FlightScale
 
         return None if self.rules.why_no_score() else FlightScale(self.rules)
 

@@ -22,8 +22,8 @@ from uavgym.world.terrain import OpenGround
 from uavgym.world.users import Users
 
 if TYPE_CHECKING:
-    from uavgym.references.rules import Rules
-    from uavgym.references.scale import Scale
+    from uavgym.baselines.rules import Rules
+    from uavgym.optimum.scale import Scale
 
 MAX_PERFECT_USERS = 100  # the cost of perfect knowledge grows with the square of the users
 
@@ -63,7 +63,7 @@ class SectorTask(Task):
 
     @cached_property
     def rules(self) -> "Rules":
-        from uavgym.references.sectors import SectorRules
+        from uavgym.baselines.sectors import SectorRules
 
         return SectorRules(self.scenario, self.codec, self.trace)
 
@@ -110,7 +110,7 @@ class Paper(SectorTask):
 
     @cached_property
     def scale(self) -> "Scale | None":
-        from uavgym.references.paper_scale import PaperScale
+        from uavgym.optimum.paper_scale import PaperScale
 
         return PaperScale(self.scenario) if self.source is None else None
 
@@ -165,7 +165,7 @@ class Fleet(SectorTask):
 
     @cached_property
     def rules(self) -> "Rules":
-        from uavgym.references.sectors import SectorRules
+        from uavgym.baselines.sectors import SectorRules
 
         return SectorRules(self.scenario, self.codec, None, self.layout.cells)
 

@@ -15,10 +15,10 @@ from uavgym.scenario.space import KEYWORDS_3D
 from uavgym.tasks.crews import Crew, SharedCell
 from uavgym.tasks.sources import among, fit_to_city, fit_to_source
 from uavgym.tasks.task import Task
+from uavgym.world.cell_radio import CellRadio
 from uavgym.world.hover import HoverPoints
 from uavgym.world.populations import Draw
 from uavgym.world.sensors import Grid
-from uavgym.world.team import Team
 from uavgym.world.terrain import OpenGround, Streets
 from uavgym.world.users import Users
 
@@ -34,7 +34,7 @@ class SpaceTask(Task):
     defaults: ClassVar[dict[str, Any]] = {"half_width": 500.0, "channel": "urban", "grid": 4}
     scenario: Scenario3D
     areas: Grid
-    radio: Team
+    radio: CellRadio
     _hover_steps: ClassVar[int]  # in a half-width, by default
 
     def _compose(self, dim: int, given: dict[str, Any]) -> None:
@@ -59,7 +59,7 @@ class SpaceTask(Task):
                     f"{self.city.name} has no free hover point: every one is inside a building; "
                     "raise max_altitude or lower position_step"
                 )
-        self.radio = Team(self.scenario, self.terrain, self.uavs, self.spectrum == "shared")
+        self.radio = CellRadio(self.scenario, self.terrain, self.uavs, self.spectrum == "shared")
         self.draw = Draw(self.scenario, self.source, self.terrain, self.episodic, (self.uavs,))
         self.scenario.require_reachable(self._best_snr(), "at any altitude allowed")
 

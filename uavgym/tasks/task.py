@@ -23,9 +23,9 @@ from uavgym.world.terrain import Terrain
 from uavgym.world.users import Users, UserSource, batch_cells, check_batch
 
 if TYPE_CHECKING:
+    from uavgym.baselines.rules import Rules
     from uavgym.cities import City
-    from uavgym.references.rules import Rules
-    from uavgym.references.scale import Scale
+    from uavgym.optimum.scale import Scale
     from uavgym.tasks.crews import Crew
 
 _BLOCK_USERS = 2048  # drawn at once for a single env

@@ -1,1 +1,0 @@
-"""For each kind of task, the rules behind its baselines and the scale of its score."""
