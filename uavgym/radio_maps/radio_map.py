@@ -1,0 +1,277 @@
+"""A table of mean power gains from every hover point to every place on the ground."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from uavgym._errors import InputError
+from uavgym._files import FORMAT, atomic, require_writable, to_json
+from uavgym.radio_maps import checks
+from uavgym.radio_maps.npz import NpzReader, open_npz
+
+_LATTICES = ("half_width", "position_step", "altitudes")
+_SMALL_BYTES = 1_000_000  # of any array in a file but the gains
+_SAME_DEGREES = 1e-5  # about a metre
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class RadioMap:
+    """Ray-traced or measured gains over one square cell, for the 3D ids' `radio_map` keyword.
+
+    A map never changes, and every env that uses it shares its one table. Two maps are equal when
+    their gains, lattices and centres are.
+
+    Args:
+        gain: (x, y, altitude, ground x, ground y) mean power gains, each index ascending with its
+            coordinate. They are linear and absolute, so SNR = transmit power × gain / noise, and 0
+            is no signal. A hover point whose gains are all NaN is not free, and a place whose
+            gains are all NaN has no users. The array is copied.
+        half_width: Half the cell's width, in metres. The ground raster covers the cell, and users
+            stand at the centres of its squares.
+        position_step: Hover points lie at the multiples of this within the cell, in metres.
+        altitudes: The hover points' heights in metres, ascending in even steps.
+        center: The (latitude, longitude) of the cell's centre, if it is a real place.
+        name: What reports call the map. A loaded map has its file's name.
+        credit: Whose data the map was made from, for pictures and plans.
+        settings: How the map was made, as values that JSON can hold. They are only recorded.
+
+    Attributes:
+        free: (x, y, altitude) whether a UAV may hover at each point.
+        outdoors: (ground x, ground y) whether users may stand at each place.
+
+    Raises:
+        InputError: If the shape does not fit the lattices, the table has over 250 million gains,
+            a gain is outside 0 to 1 as one in dB would be, or there is any other NaN.
+    """
+
+    gain: NDArray[np.floating]
+    half_width: float
+    position_step: float
+    altitudes: tuple[float, ...]
+    center: tuple[float, float] | None
+    name: str
+    credit: str | None
+    settings: dict[str, Any]
+    free: NDArray[np.bool_]
+    outdoors: NDArray[np.bool_]
+
+    def __init__(
+        self,
+        gain: ArrayLike,
+        half_width: float,
+        position_step: float,
+        altitudes: Sequence[float] | ArrayLike,
+        center: tuple[float, float] | None = None,
+        *,
+        name: str = "custom",
+        credit: str | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        lattices = _checked_lattices(half_width, position_step, altitudes)
+        table = _own_table(gain, lattices)
+        checks.check_gains(table)
+        free, outdoors = checks.free_and_outdoors(table)
+        about = {
+            "center": checks.checked_center(center),
+            "name": str(name),
+            "credit": None if credit is None else str(credit),
+            "settings": _checked_settings(settings),
+        }
+        self.__setstate__({"gain": table, "free": free, "outdoors": outdoors} | lattices | about)
+
+    @property
+    def ground_step(self) -> float:
+        """The width of one square of the ground raster, in metres."""
+        return 2 * self.half_width / self.gain.shape[-1]
+
+    @cached_property
+    def unreached(self) -> float:
+        """The share of the links from free hover points to outdoor places that have no signal."""
+        return np.count_nonzero(self.gain == 0) / (int(self.free.sum()) * int(self.outdoors.sum()))
+
+    @cached_property
+    def sha256(self) -> str:
+        """A digest of the gains and the lattices, the same on every machine."""
+        lattices = [self.gain.shape, self.half_width, self.position_step, self.altitudes]
+        digest = hashlib.sha256(json.dumps(lattices).encode())
+        for strip in self.gain:  # NaN and zero each have several spellings in bits
+            digest.update(np.where(np.isnan(strip), -1, np.abs(strip)).astype("<f8"))
+        return digest.hexdigest()
+
+    def describe(self) -> dict[str, Any]:
+        """What identifies the map, ready for JSON. Saved agents and results record it."""
+        return {
+            "name": self.name,
+            "center": None if self.center is None else list(self.center),
+            "half_width": self.half_width,
+            "position_step": self.position_step,
+            "altitudes": list(self.altitudes),
+            "ground_step": self.ground_step,
+            "sha256": self.sha256,
+        }
+
+    def check_cell(self, what: str, half_width: float, center: Sequence[float] | None) -> None:
+        """Refuse something that was made for another cell than this map's.
+
+        Args:
+            what: Its name in the message, such as "the buildings".
+            half_width: Half the width of its cell, in metres.
+            center: Its (latitude, longitude). Centres are compared only if both are known.
+
+        Raises:
+            InputError: If the widths differ, or the centres do by more than about a metre.
+        """
+        if not np.isclose(half_width, self.half_width, rtol=1e-9, atol=0):
+            raise InputError(
+                f"the radio map {self.name!r} is for another cell than {what}: its half_width is "
+                f"{self.half_width:g} m, not {half_width:g} m; use half_width={self.half_width:g}"
+            )
+        if center is None or self.center is None:
+            return
+        if not np.allclose(center, self.center, rtol=0, atol=_SAME_DEGREES):
+            ours, theirs = ("{:.10g},{:.10g}".format(*pair) for pair in (self.center, center))
+            raise InputError(
+                f"the radio map {self.name!r} is for another cell than {what}: its centre is "
+                f"{ours}, not {theirs}; use center={ours}"
+            )
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the map as an .npz file, which appears whole or not at all.
+
+        Args:
+            path: The file, which `load_radio_map` opens.
+            overwrite: Whether to replace a file that exists.
+
+        Raises:
+            InputError: If the file exists and `overwrite` is not set, or cannot be written.
+        """
+        file = Path(path).expanduser()
+        require_writable(file.parent)
+        if file.is_dir():
+            raise InputError(f"{file} is a folder: name a file, such as map.npz")
+        if file.exists() and not overwrite:
+            raise InputError(f"{file} already exists: choose another name, or pass overwrite=True")
+        about = {"credit": self.credit, "settings": self.settings, "unreached": self.unreached}
+        arrays = {name: getattr(self, name) for name in ("gain", *_LATTICES, "center")}
+        arrays = {name: value for name, value in arrays.items() if value is not None}
+        with atomic(file) as scratch, scratch.open("wb") as stream:
+            np.savez_compressed(stream, about=to_json(about), **arrays)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, RadioMap):
+            return NotImplemented
+        return self is other or (self.sha256, self.center) == (other.sha256, other.center)
+
+    def __hash__(self) -> int:
+        return hash((self.sha256, self.center))
+
+    def __repr__(self) -> str:
+        points, places = self.free.sum(), self.outdoors.sum()
+        return f"RadioMap({self.name!r}, {points:,} hover points, {places:,} places)"
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "RadioMap":
+        # Gymnasium deep-copies an env's keywords.
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for array in (self.gain, self.free, self.outdoors):
+            array.flags.writeable = False
+
+
+def load_radio_map(path: str | os.PathLike[str]) -> RadioMap:
+    """Open a map that `RadioMap.save` or `uavgym raytrace` wrote.
+
+    Any other .npz file with the arrays `gain`, `half_width`, `position_step` and `altitudes`, and
+    perhaps `center`, opens too. Sizes are checked before unpacking, and nothing is unpickled.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The map, named after the file.
+
+    Raises:
+        InputError: If the file is missing, damaged or too large, or its contents are no map.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a radio map's path must be text or a Path, got {path!r:.80}")
+    file = Path(path).expanduser()
+    with open_npz(file) as npz:
+        if "gain" not in npz.names:
+            raise InputError(f"there is no array called gain, only {npz.names!r:.200}")
+        checks.check_size(npz.shape("gain"))
+        about = _about(npz)
+        if missing := [name for name in _LATTICES if name not in npz.names]:
+            raise InputError(
+                f"gain comes without {', '.join(missing)}. Say where its points lie, with "
+                f"uavgym.RadioMap(numpy.load({str(file)!r})['gain'], half_width=..., "
+                "position_step=..., altitudes=...), and save that as a new file"
+            )
+        lattices = _checked_lattices(*(npz.array(name, _SMALL_BYTES) for name in _LATTICES))
+        checks.check_shape(npz.shape("gain"), **lattices)
+        return RadioMap(
+            npz.array("gain", 8 * checks.MAX_GAINS),
+            **lattices,
+            center=npz.array("center", _SMALL_BYTES).tolist() if "center" in npz.names else None,
+            name=file.name,
+            credit=about.get("credit"),
+            settings=about.get("settings"),
+        )
+
+
+def _about(npz: NpzReader) -> dict[str, Any]:
+    """The JSON document that `save` stores beside the arrays."""
+    if "about" not in npz.names:
+        return {}
+    about = json.loads(npz.array("about", _SMALL_BYTES).item())
+    if not isinstance(about, dict) or not isinstance(about.get("format"), int):
+        raise ValueError("it has no format version")
+    if about["format"] > FORMAT:
+        raise InputError(
+            f"the format is {about['format']}, and this uavgym reads up to format {FORMAT}: "
+            "upgrade uavgym"
+        )
+    return about
+
+
+def _checked_lattices(half_width: Any, position_step: Any, altitudes: Any) -> dict[str, Any]:
+    return {
+        "half_width": checks.checked_length("half_width", half_width),
+        "position_step": checks.checked_length("position_step", position_step),
+        "altitudes": checks.checked_altitudes(altitudes),
+    }
+
+
+def _own_table(gain: ArrayLike, lattices: dict[str, Any]) -> NDArray[np.floating]:
+    """A copy of `gain` in C order. It stays float32 if it was, and masked values become NaN."""
+    try:
+        given = np.asanyarray(gain)
+    except ValueError:
+        raise InputError(f"gain must be an array with the five axes {checks.AXES}") from None
+    if given.dtype.kind not in "fiu":
+        hint = ": for amplitudes h, pass abs(h) ** 2" if given.dtype.kind == "c" else ""
+        raise InputError(f"gain must be an array of real numbers, got {given.dtype}{hint}")
+    checks.check_shape(given.shape, **lattices)
+    table = np.array(given, dtype=np.float32 if given.dtype.char == "f" else np.float64, order="C")
+    if np.ma.is_masked(given):
+        table[np.ma.getmaskarray(given)] = np.nan
+    return table
+
+
+def _checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    try:
+        text = json.dumps(dict(settings or {}), allow_nan=False, indent=4)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"settings must be a dict that JSON can hold: {error}") from None
+    if len(text) > _SMALL_BYTES // 20:  # so that a saved map always opens again
+        raise InputError(f"settings must take at most {_SMALL_BYTES // 20:,} characters as JSON")
+    return json.loads(text)
