@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +14,25 @@ class InputError(ValueError):
 
 class UnknownKeywordError(InputError, TypeError):
     """Also a TypeError, which is what Python raises for a keyword that does not exist."""
+
+
+def flag(*keywords: str) -> str:
+    """Keywords as a message names them, for the library and for the command."""
+    flags = ", ".join("--" + keyword.replace("_", "-") for keyword in keywords)
+    return f"{' and '.join(keywords)} ({flags})"
+
+
+def quote(value: Any) -> str:
+    """Text from a user's file, made short, printable and one line."""
+    text = str(value)
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def numeric(value: Any) -> Any:
+    """Text as a float if it is one, as a flag's value may be. Anything else stays as it is."""
+    with suppress(ValueError):
+        return float(value.replace("−", "-")) if isinstance(value, str) else value
+    return value
 
 
 def number(
@@ -63,9 +83,9 @@ def known_keywords(given: Iterable[str], accepted: Collection[str], what: str = 
             raise UnknownKeywordError(message)
 
 
-def missing_extra(purpose: str, package: str, extra: str) -> InputError:
-    """The error for an optional dependency that is not installed."""
+def missing_extra(purpose: str, packages: str, extra: str) -> InputError:
+    """The error for optional dependencies. `packages` names all that are needed, between spaces."""
     return InputError(
-        f"{purpose} needs {package}: run `pip install {package}`, "
+        f"{purpose} needs {' and '.join(packages.split())}: run `pip install {packages}`, "
         f"or `pip install '.[{extra}]'` in a clone of uavgym"
     )

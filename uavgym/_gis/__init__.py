@@ -5,7 +5,14 @@ itself. So it never sees a user's path: `formats` tells the format from the byte
 checks them and puts them under a plain name in a scratch folder.
 """
 
-from uavgym._gis.layers import Features, Layer, local_file, open_vector, vector_formats
+from uavgym._gis.layers import (
+    Features,
+    Layer,
+    local_file,
+    open_vector,
+    require_extra,
+    vector_formats,
+)
 from uavgym._gis.packing import COMPRESSED, open_member, readable
 
 __all__ = [
@@ -16,5 +23,6 @@ __all__ = [
     "open_member",
     "open_vector",
     "readable",
+    "require_extra",
     "vector_formats",
 ]

@@ -92,14 +92,20 @@ def vector_formats(path: Any) -> list[str]:
         return []
 
 
+def require_extra(purpose: str) -> None:
+    """Refuse to go on without the `maps` extra, and name the whole of it."""
+    try:
+        import pyogrio  # noqa: F401
+        import shapely  # noqa: F401
+    except ImportError:
+        raise missing_extra(purpose, "pyogrio shapely", "maps") from None
+
+
 @contextmanager
 def open_vector(path: Any, purpose: str = "reading a map") -> Iterator[list[Layer]]:
     """Yield the layers of a file, or of every dataset in a zip. They work inside the block."""
     file = local_file(path)
-    try:
-        import pyogrio  # noqa: F401
-    except ImportError:
-        raise missing_extra(purpose, "pyogrio", "maps") from None
+    require_extra(purpose)
     with tempfile.TemporaryDirectory(prefix="uavgym-", ignore_cleanup_errors=True) as folder:
         yield [layer for found in stage(file, Path(folder)) for layer in _layers(found, str(file))]
 

@@ -9,8 +9,9 @@ import shapely
 
 from uavgym._errors import InputError
 from uavgym._gis import Layer
+from uavgym._gis.projection import to_metres
 from uavgym.cities.city import City
-from uavgym.cities.options import Options
+from uavgym.cities.options import MapOptions
 from uavgym.cities.placing import middle, nothing_near
 from uavgym.cities.report import (
     OSM_CREDIT,
@@ -22,7 +23,6 @@ from uavgym.cities.report import (
 from uavgym.cities.rows import read_rows
 from uavgym.cities.shapes import fit_parts, from_wkb, mend, to_prisms
 from uavgym.cities.tags import Tags
-from uavgym.traces.cell import project
 
 MAX_FOOTPRINTS = 200_000  # in and around the cell
 
@@ -30,7 +30,7 @@ _MARGIN = 300.0  # metres around the cell, for the parts of a building that lies
 
 
 def build_city(
-    layers: list[Layer], options: Options, name: str, advance: Callable[[float], None]
+    layers: list[Layer], options: MapOptions, name: str, advance: Callable[[float], None]
 ) -> City:
     """`advance` is told 2 when the rows are read."""
     radius, warnings = options.half_width, []
@@ -41,7 +41,7 @@ def build_city(
         warnings.append(
             f"no center was given, so it is the middle of the buildings: {center[0]},{center[1]}"
         )
-    boxes = project(rows.corners.reshape(-1, 2), center, True).reshape(-1, 2, 2)
+    boxes = to_metres(rows.corners.reshape(-1, 2), center).reshape(-1, 2, 2)
     arms = np.hypot(*(boxes[:, 1] - boxes[:, 0]).T) / 2
     near = rows.polygons[np.abs(boxes.mean(axis=1)).max(axis=1) - arms <= radius + _MARGIN]
     if len(near) > MAX_FOOTPRINTS:

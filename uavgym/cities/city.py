@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from uavgym._arrays import Bools, Floats
 from uavgym._cache import cached_arrays
 from uavgym._errors import InputError, number
 from uavgym._progress import progress_bar
+from uavgym.cities.areas import NO_AREAS, Areas
 from uavgym.cities.prisms import Prisms
 from uavgym.cities.sight import Clearances, clearance_table, link_clearances
-from uavgym.traces.trace import Floats
 
 MAX_TABLE = 100_000_000  # hover points x ground points, at 4 bytes each
 MAX_HOVER_POINTS = 100_000
 MAX_GROUND_POINTS = 4_000_000
 MAX_HEIGHT = 1000.0  # metres, of a building
+MAX_CLEARANCE = 200.0  # metres
 
 _LONG_TABLE = 3_000_000  # about a second's work
 _METHOD = b"sweep 1"  # part of the cache's key: change it with any change to the table's values
@@ -49,6 +51,9 @@ class City:
     report: dict[str, Any]  # what was read, guessed and dropped, ready for JSON
     prisms: Prisms
     origin: dict[str, Any] = field(default_factory=dict)  # how to make it again, for `describe`
+    water: Areas = NO_AREAS  # within the cell; none if it was read as open ground
+    keep_out: Areas = NO_AREAS
+    neighbours: Prisms | None = None  # buildings outside the cell, up to MAX_CLEARANCE from it
 
     @classmethod
     def from_footprints(
@@ -89,6 +94,38 @@ class City:
     def roofs(self, points: ArrayLike) -> Floats:
         """(n,) the height of the tallest building over each point (n, 2); 0 outdoors."""
         return self.prisms.roofs(self._points("points", points))
+
+    def standable(self, points: ArrayLike) -> Bools:
+        """Whether a user may stand at each point: outdoors, not on water, and not kept out.
+
+        Args:
+            points: (n, 2) metres east and north of the centre.
+
+        Returns:
+            (n,) booleans.
+        """
+        places = self._points("points", points)
+        barred = self.water.contain(places) | self.keep_out.contain(places)
+        return (self.prisms.roofs(places) == 0) & ~barred
+
+    def clear_by(self, points: ArrayLike, metres: float) -> Bools:
+        """Whether each point is in the open air, at least `metres` from every wall and roof.
+
+        In a city from a file, the buildings just outside the cell count too.
+
+        Args:
+            points: (n, 3) metres east, north and up.
+            metres: The distance to keep, in a straight line, from 0 to 200.
+
+        Returns:
+            (n,) booleans.
+        """
+        metres = number("clearance", metres, 0, MAX_CLEARANCE, "metres")
+        air = self._points("points", points, 3)
+        nearest = self.prisms.distances(air, metres + 1)
+        if self.neighbours is not None:
+            nearest = np.minimum(nearest, self.neighbours.distances(air, metres + 1))
+        return (nearest > 0) & (nearest >= metres - 1e-9)
 
     def tallest_between(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
         """(n,) the tallest roof that each straight path touches; 0 if it touches none."""
@@ -133,7 +170,7 @@ class City:
         """(n, 2) the latitude and longitude of points (n, 2), which may lie outside the cell."""
         if self.center is None:
             raise InputError(f"the city {self.name!r} is made up: it has no latitude or longitude")
-        from uavgym.cities.placing import to_degrees
+        from uavgym._gis.projection import to_degrees
 
         return to_degrees(_rows("points", points, 2), self.center)
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 
-from uavgym._errors import InputError, missing_extra
+from uavgym._errors import InputError
 from uavgym._progress import progress_bar
 from uavgym.cities.city import City
 from uavgym.cities.options import DEFAULT_HEIGHT, STOREY_HEIGHT, checked_options
@@ -45,10 +45,10 @@ def load_buildings(
         center, half_width, height_column, height_unit, default_height, storey_height, layer
     )
     # Imported here so that `import uavgym` does not pay for them, or need the extra.
-    from uavgym._gis import local_file, open_vector
+    from uavgym._gis import local_file, open_vector, require_extra
 
     name = local_file(path).name.encode(errors="replace").decode()
-    _require_shapely()
+    require_extra(_PURPOSE)
     from uavgym.cities.build import build_city
 
     with (
@@ -66,23 +66,16 @@ def is_building_file(path: str | os.PathLike[str]) -> bool:
 
     A map file that cannot be opened counts as one, so that `load_buildings` gives the reason.
     """
-    from uavgym._gis import open_vector, vector_formats
+    from uavgym._gis import open_vector, require_extra, vector_formats
 
     formats = set(vector_formats(path)) - {"GPX"}
     if not formats or "OSM" in formats:
         return bool(formats)
     try:
-        _require_shapely()
+        require_extra(_PURPOSE)
         from uavgym.cities.rows import holds_areas
 
         with open_vector(path, _PURPOSE) as layers:
             return any(holds_areas(layer) for layer in layers)
     except InputError:
         return True
-
-
-def _require_shapely() -> None:
-    try:
-        import shapely  # noqa: F401
-    except ImportError:
-        raise missing_extra(_PURPOSE, "shapely", "maps") from None

@@ -4,10 +4,9 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
-from uavgym._errors import InputError, number
+from uavgym._errors import InputError, flag, number, numeric, quote
 from uavgym.cities.city import checked_height
 from uavgym.cities.heights import UNITS
-from uavgym.traces.options import flag, quote
 
 DEFAULT_HEIGHT = 9.0  # metres
 STOREY_HEIGHT = 3.0
@@ -15,7 +14,7 @@ MAX_HALF_WIDTH = 20_000.0  # where the Earth's curve, 30 m, is already a buildin
 
 
 @dataclass(frozen=True)
-class Options:
+class MapOptions:
     center: tuple[float, float] | None
     half_width: float
     height_column: str | None = None
@@ -38,35 +37,29 @@ def checked_options(
     default_height: Any,
     storey_height: Any,
     layer: Any,
-) -> Options:
+) -> MapOptions:
     for name, value in (("height_column", height_column), ("layer", layer)):
         if not isinstance(value, str | None):
             raise InputError(f"{flag(name)} must be a name, got {quote(value)}")
     unit = UNITS.get(str(height_unit).strip().lower())
     if height_unit is not None and unit is None:
         raise InputError(f"{flag('height_unit')} must be 'm' or 'ft', got {quote(height_unit)}")
-    return Options(
+    return MapOptions(
         center=None if center is None else _center(center),
-        half_width=number("half_width", _numeric(half_width), 0.01, MAX_HALF_WIDTH, "metres"),
+        half_width=number("half_width", numeric(half_width), 0.01, MAX_HALF_WIDTH, "metres"),
         height_column=height_column,
         height_unit=unit,
-        default_height=checked_height("default_height", _numeric(default_height)),
-        storey_height=number("storey_height", _numeric(storey_height), 1, 10, "metres"),
+        default_height=checked_height("default_height", numeric(default_height)),
+        storey_height=number("storey_height", numeric(storey_height), 1, 10, "metres"),
         layer=layer,
     )
-
-
-def _numeric(value: Any) -> Any:
-    with suppress(ValueError):
-        return float(value.replace("−", "-")) if isinstance(value, str) else value
-    return value
 
 
 def _center(value: Any) -> tuple[float, float]:
     parts = value.strip("()[] ").replace(",", " ").split() if isinstance(value, str) else value
     hint = ""
     with suppress(TypeError, ValueError):
-        latitude, longitude = (float(_numeric(part)) for part in parts)
+        latitude, longitude = (float(numeric(part)) for part in parts)
         if abs(latitude) <= 90 and abs(longitude) <= 180:
             return latitude, longitude
         if abs(longitude) <= 90 and abs(latitude) <= 180:

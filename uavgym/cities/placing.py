@@ -1,20 +1,17 @@
 """Between a file's coordinates, degrees, and metres about the centre."""
 
 import numpy as np
-from pyproj import CRS, Proj, Transformer
+from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from uavgym._errors import InputError
-from uavgym.traces.cell import project
-from uavgym.traces.options import flag
-from uavgym.traces.trace import Floats
-
-Center = tuple[float, float]
+from uavgym._arrays import Floats
+from uavgym._errors import InputError, flag
+from uavgym._gis.projection import Center, to_degrees, to_metres
 
 _DECLARE = "declare it, with a .prj beside a shapefile or with `ogr2ogr -a_srs EPSG:...`"
 
 
-class Frame:
+class CoordinateSystem:
     """A file's coordinate system."""
 
     def __init__(self, declared: str | None, name: str) -> None:
@@ -36,7 +33,7 @@ class Frame:
         return np.column_stack(self._transformer.transform(points[:, 0], points[:, 1])[::-1])
 
     def metres(self, points: Floats, center: Center) -> Floats:
-        return project(self.degrees(points), center, True)
+        return to_metres(self.degrees(points), center)
 
     def window(self, center: Center, reach: float) -> tuple[float, ...] | None:
         """A box in the file's coordinates around `reach` metres each way, if there is one."""
@@ -63,12 +60,6 @@ class Frame:
         )
 
 
-def to_degrees(points: Floats, center: Center) -> Floats:
-    """Latitude and longitude: the inverse of the traces' projection."""
-    projection = Proj(proj="aeqd", lat_0=center[0], lon_0=center[1], ellps="WGS84")
-    return np.column_stack(projection(points[:, 0], points[:, 1], inverse=True)[::-1])
-
-
 def middle(corners: Floats, half_width: float) -> Center:
     """The middle of the buildings (n, 2, 2), in degrees, without strays or the outer twentieths.
 
@@ -78,12 +69,12 @@ def middle(corners: Floats, half_width: float) -> Center:
     unwrapped[..., 1] -= 360 * np.rint((corners[..., 1] - corners[0, 0, 1]) / 360)
     places = unwrapped.mean(axis=1)
     median = np.median(places, axis=0)
-    offsets = np.hypot(*project(places, (median[0], median[1]), True).T)
+    offsets = np.hypot(*to_metres(places, (median[0], median[1])).T)
     usual = offsets <= max(3 * np.quantile(offsets, 0.75, method="lower"), 2 * half_width)
     core = np.sort(unwrapped[usual].reshape(-1, 2), axis=0)
     fringe = len(core) // 20
     found = (core[fringe] + core[-1 - fringe]) / 2
-    distances = np.abs(project(places, (found[0], found[1]), True)).max(axis=1)
+    distances = np.abs(to_metres(places, (found[0], found[1]))).max(axis=1)
     if distances.min() > half_width:
         found = places[distances.argmin()]
     # Rounded so that the centre, as printed, can be passed back for the same city.
@@ -94,7 +85,7 @@ def nothing_near(name: str, corners: Floats, center: Center, half_width: float) 
     """The error for an empty cell, with where the buildings (n, 2, 2), in degrees, are."""
 
     def nearest(point: Center) -> float:
-        return float(np.hypot(*project(corners[:, 0], point, True).T).min())
+        return float(np.hypot(*to_metres(corners[:, 0], point).T).min())
 
     message = (
         f"{name!r} has no buildings within {half_width:g} m of {center[0]:.8g},{center[1]:.8g}"

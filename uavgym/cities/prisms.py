@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavgym.traces.trace import Floats, Ints
+from uavgym._arrays import Floats, Ints
 
 _TOUCH = 1e-9  # metres; absorbs rounding, so that what touches on paper touches here
 _BATCH = 256  # paths tested together
@@ -100,17 +100,34 @@ class Prisms:
             np.maximum.at(tallest, rows[met], self.wall_heights[walls[met]])
         return tallest
 
+    def distances(self, points: Floats, reach: float) -> Floats:
+        """(n,) metres from points (n, 3) to the nearest wall or roof, but no more than `reach`."""
+        places, altitudes = points[:, :2], points[:, 2]
+        roofs = self.roofs(places)
+        nearest = np.where(roofs > 0, np.clip(altitudes - roofs, 0, reach), reach)
+        for rows, walls, _ in self.near(places, places, reach):
+            a, b = (corner - places[rows] for corner in self.ends(walls))
+            wall = b - a
+            along = np.clip(-(a * wall).sum(axis=1) / np.maximum(length(wall) ** 2, _TOUCH), 0, 1)
+            above = np.maximum(altitudes[rows] - self.wall_heights[walls], 0)
+            np.minimum.at(nearest, rows, np.hypot(length(a + along[:, None] * wall), above))
+        return nearest
+
     def ends(self, walls: Ints) -> tuple[Floats, Floats]:
         return self.corners[walls], self.corners[self.following[walls]]
 
-    def near(self, starts: Floats, ends: Floats) -> Iterator[tuple[Ints, Ints, Ints]]:
+    def near(
+        self, starts: Floats, ends: Floats, margin: float = 0
+    ) -> Iterator[tuple[Ints, Ints, Ints]]:
         """Pair each path with all the walls of every building whose bounding box it meets.
 
+        The boxes are widened by `margin` metres.
         Yields batches of (paths, walls, where each building's run of walls begins).
         """
         if not len(self.heights) or not len(starts):
             return
         first_walls, middles, halves = self._boxes
+        halves = halves + margin
         centres, arms = (starts + ends) / 2, (ends - starts) / 2
         # Neighbours share a batch, so that short paths rule out most buildings together.
         strips = np.floor(centres[:, 1] / (1 + np.ptp(centres) * np.sqrt(_BATCH / len(starts))))

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import shapely
 
-from uavgym.cities.options import Options
+from uavgym._arrays import Floats
+from uavgym._errors import flag, quote
+from uavgym.cities.options import MapOptions
 from uavgym.cities.prisms import Prisms
-from uavgym.traces.options import flag, quote
-from uavgym.traces.trace import Floats
 
 OSM_CREDIT = "© OpenStreetMap contributors"
 
@@ -61,7 +61,7 @@ def edge_warnings(corners: Floats, half_width: float) -> list[str]:
 
 
 def height_warnings(
-    report: dict[str, Any], options: Options, columns: list[str], unit_in_doubt: bool
+    report: dict[str, Any], options: MapOptions, columns: list[str], unit_in_doubt: bool
 ) -> list[str]:
     counts, warnings = report["heights"], []
     total = sum(counts.values())

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 import shapely
 
-from uavgym._errors import InputError
+from uavgym._arrays import Floats, Ints
+from uavgym._errors import InputError, flag, quote
 from uavgym._gis import Features, Layer
 from uavgym.cities import osm
-from uavgym.cities.options import Options
-from uavgym.cities.placing import Frame
+from uavgym.cities.options import MapOptions
+from uavgym.cities.placing import CoordinateSystem
 from uavgym.cities.shapes import from_wkb
 from uavgym.cities.tags import wanted_columns
-from uavgym.traces.options import flag, quote
-from uavgym.traces.trace import Floats, Ints
 
 MAX_FEATURES = 2_000_000  # read at once
 LARGE_BYTES = 20_000_000  # of a larger file, only the centre's surroundings are read
@@ -26,11 +25,11 @@ _BUILDINGS = re.compile(r"build|bldg|footprint|geb(?:ä|ae|a)ud|b[aâ]timent|edi
 
 
 @dataclass(frozen=True)
-class Rows:
+class PolygonRows:
     features: Features
     polygons: Ints  # (n,) the features that have an area
     corners: Floats  # (n, 2, 2) latitude and longitude of two opposite corners of each one's box
-    frame: Frame
+    frame: CoordinateSystem
     column_names: list[str]  # of the whole layer
     facts: dict[str, Any]  # for the report
     skipped: dict[str, int]
@@ -71,16 +70,16 @@ def _mixed(layer: Layer) -> bool:
     return (layer.geometry_type or "").startswith(("Unknown", "GeometryCollection"))
 
 
-def read_rows(layers: list[Layer], options: Options, name: str, margin: float) -> Rows:
+def read_rows(layers: list[Layer], options: MapOptions, name: str, margin: float) -> PolygonRows:
     """`margin` is the metres around the cell that must be read too."""
     layer = choose_layer(layers, options.layer, name)
     request: dict[str, Any] = {"max_features": MAX_FEATURES + 1}
     if layer.format == "OSM":
         request |= {"where": osm.IS_BUILDING, **osm.open_options(layer.file)}
-        frame, names = Frame("EPSG:4326", name), ["OpenStreetMap's tags"]
+        frame, names = CoordinateSystem("EPSG:4326", name), ["OpenStreetMap's tags"]
     else:
         info = layer.info()
-        frame, names = Frame(info["crs"], name), list(info["fields"])
+        frame, names = CoordinateSystem(info["crs"], name), list(info["fields"])
         request["columns"] = wanted_columns(names, options)
         if 0 <= info["features"] <= MAX_FEATURES:
             del request["max_features"]
@@ -127,7 +126,9 @@ def read_rows(layers: list[Layer], options: Options, name: str, margin: float) -
         "whole_file_read": window is None,
         "features_read": len(geometry),
     }
-    return Rows(features, polygons[possible], corners[possible], frame, names, facts, skipped)
+    return PolygonRows(
+        features, polygons[possible], corners[possible], frame, names, facts, skipped
+    )
 
 
 def _survey(geometry: Any) -> tuple[Ints, Floats]:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from uavgym._arrays import Floats
 from uavgym._errors import InputError
 from uavgym.cities.prisms import Prisms
-from uavgym.traces.trace import Floats
 
 MAX_WALLS = 1_000_000
 

@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from uavgym._arrays import Floats
 from uavgym.cities.prisms import Prisms, cross, length, runs
-from uavgym.traces.trace import Floats
 
 ANTENNA_HEIGHT = 1.5  # metres
 Clearances = NDArray[np.float32]

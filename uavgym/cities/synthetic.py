@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from uavgym._arrays import Floats
 from uavgym._errors import InputError, integer, one_of
 from uavgym.cities.city import City, checked_half_width
 from uavgym.cities.prisms import Prisms
-from uavgym.traces.trace import Floats
 
 STATISTICS = {  # built fraction, buildings per km², Rayleigh scale of heights in metres
     "suburban": (0.1, 750, 8.0),

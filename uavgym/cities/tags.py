@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from uavgym._errors import InputError
+from uavgym._arrays import Floats
+from uavgym._errors import InputError, flag, quote
 from uavgym.cities.heights import parse_height, parse_storeys
-from uavgym.cities.options import Options
-from uavgym.traces.options import flag, quote
-from uavgym.traces.trace import Floats
+from uavgym.cities.options import MapOptions
 
 # Names as `plain` gives them, best first. A shapefile cuts its own to ten characters.
 _IN_METRES = "heightm heightmeters heightmetres heightmete"
@@ -43,7 +42,7 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def wanted_columns(names: Iterable[str], options: Options) -> list[str]:
+def wanted_columns(names: Iterable[str], options: MapOptions) -> list[str]:
     named = plain(options.height_column or "height")
     return [name for name in names if plain(name) in _WANTED or plain(name) == named]
 
@@ -51,7 +50,7 @@ def wanted_columns(names: Iterable[str], options: Options) -> list[str]:
 class Tags:
     """The wanted columns of some rows, as text. A missing value is empty."""
 
-    def __init__(self, columns: dict[str, Any], rows: Any, options: Options) -> None:
+    def __init__(self, columns: dict[str, Any], rows: Any, options: MapOptions) -> None:
         self.options, self.count = options, len(rows)
         self.columns = {name: _texts(values[rows]) for name, values in columns.items()}
         for bag in [name for name in self.columns if plain(name) in _BAGS]:

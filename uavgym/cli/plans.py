@@ -93,7 +93,7 @@ def _placement(task: Task, counts: list[int] | None) -> dict[str, Any]:
         for uav, (east, north, altitude) in enumerate(positions.tolist())
     ]
     if task.center is not None:
-        from uavgym.cities.placing import to_degrees
+        from uavgym._gis.projection import to_degrees
 
         degrees = to_degrees(positions[:, :2], task.center).round(7).tolist()  # to a centimetre
         for point, (latitude, longitude) in zip(points, degrees, strict=True):

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
-from pyproj import Geod, Proj
+from pyproj import Geod
 
-from uavgym.traces.trace import Floats, Ints
+from uavgym._arrays import Floats, Ints
+from uavgym._gis.projection import to_metres
 
 _WGS84 = Geod(ellps="WGS84")
 METRES_PER_DEGREE = 111_200.0  # of latitude, to within 0.6%
@@ -16,10 +17,7 @@ _MAX_TILES = 24
 
 def project(points: Floats, center: tuple[float, float], degrees: bool) -> Floats:
     """Metres east and north of the centre; for degrees, WGS84 azimuthal equidistant about it."""
-    if not degrees:
-        return points - center
-    projection = Proj(proj="aeqd", lat_0=center[0], lon_0=center[1], ellps="WGS84")
-    return np.column_stack(projection(points[:, 1], points[:, 0]))
+    return to_metres(points, center) if degrees else points - center
 
 
 def within(

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from uavgym._errors import InputError
-from uavgym.traces.derived import Derived, widen
+from uavgym._errors import InputError, flag, quote
+from uavgym.traces.derived import DerivedColumn, widen
 from uavgym.traces.names import (
     END,
     NEUTRAL,
@@ -20,9 +20,9 @@ from uavgym.traces.names import (
     words,
 )
 from uavgym.traces.numbers import is_missing, is_number, tidy
-from uavgym.traces.options import Options, flag, quote
+from uavgym.traces.options import TraceOptions
 from uavgym.traces.positions import AXES, add_position
-from uavgym.traces.table import Table, Values
+from uavgym.traces.table import RawTable, Values
 from uavgym.traces.times import time_kind
 
 _DURATIONS = {"duration", "length", "elapsed", "travel", "wait", "waiting", "dauer"}
@@ -31,11 +31,11 @@ _PLAIN_NUMBERS = f"{flag('time_unit')} in seconds if it holds plain numbers"
 
 
 @dataclass
-class Plan:
+class ColumnRoles:
     """How to read a table, and any other with the same header."""
 
-    table: Table  # with its derived columns
-    derived: dict[int, Derived]
+    table: RawTable  # with its derived columns
+    derived: dict[int, DerivedColumn]
     columns: dict[str, int]  # time, lat and lon or x and y, and perhaps date and id
     notes: list[str]
     who: str  # "column", "file" or "none", or else "guess"
@@ -45,15 +45,15 @@ class Plan:
         """The file's own column, from which this one may have been derived."""
         return self.derived[column].sources[0] if column in self.derived else column
 
-    def chunks(self, table: Table, columns: list[int]) -> Iterator[dict[int, Values]]:
-        recipes = {n: self.derived.get(n, Derived([n], lambda own: own)) for n in columns}
+    def chunks(self, table: RawTable, columns: list[int]) -> Iterator[dict[int, Values]]:
+        recipes = {n: self.derived.get(n, DerivedColumn([n], lambda own: own)) for n in columns}
         sources = sorted({source for recipe in recipes.values() for source in recipe.sources})
         for chunk in table.chunks(sources):
             read = dict(zip(sources, chunk, strict=True))
             yield {n: r.make(*(read[source] for source in r.sources)) for n, r in recipes.items()}
 
 
-def choose_columns(table: Table, options: Options) -> Plan:
+def choose_columns(table: RawTable, options: TraceOptions) -> ColumnRoles:
     table, derived, geometries = widen(table)
     named = dict(options.columns)
     who = "column" if "id" in named else "guess"
@@ -70,7 +70,7 @@ def choose_columns(table: Table, options: Options) -> Plan:
     if "time" in table.known:
         chosen.setdefault("time", table.known["time"])
 
-    plan = Plan(table, derived, chosen, [], who)
+    plan = ColumnRoles(table, derived, chosen, [], who)
     problems = []
     try:
         add_position(table, geometries, options, chosen, plan.notes)
@@ -99,7 +99,7 @@ def choose_columns(table: Table, options: Options) -> Plan:
 
 
 def _id_candidates(
-    table: Table, chosen: dict[str, int], holders: set[int], placed_by_hand: bool
+    table: RawTable, chosen: dict[str, int], holders: set[int], placed_by_hand: bool
 ) -> dict[int, bool]:
     """The columns that may say who is moving, and whether each may be used unasked."""
     if "id" in table.known:
@@ -126,7 +126,7 @@ def _id_candidates(
     return {column: id_kind(header[column]) == PERSON or not doubtful for column in found}
 
 
-def _called(table: Table, name: str) -> list[int]:
+def _called(table: RawTable, name: str) -> list[int]:
     names = [table.labels.get(column, text) for column, text in enumerate(table.header)]
     for same in (str, tidy, lambda text: "".join(words(text))):
         if found := [n for n, text in enumerate(names) if text and same(text) == same(name)]:
@@ -134,7 +134,7 @@ def _called(table: Table, name: str) -> list[int]:
     return []
 
 
-def _find(table: Table, role: str, name: str) -> int:
+def _find(table: RawTable, role: str, name: str) -> int:
     """The column that the user named."""
     found = _called(table, name)
     if len(found) == 1:
@@ -150,14 +150,14 @@ def _find(table: Table, role: str, name: str) -> int:
     raise InputError(f"{flag(f'{role}_column')} is {quote(name)}, but {_listing(table)}")
 
 
-def _listing(table: Table) -> str:
+def _listing(table: RawTable) -> str:
     own = table.header[: len(table.header) - len(table.labels)]
     if not any(own):
         return f"there is no header, so the columns go by number, 1 to {len(own)}"
     return f"the columns are {', '.join(map(quote, own[:25]))}{', ...' if own[25:] else ''}"
 
 
-def _add_time(table: Table, options: Options, chosen: dict[str, int]) -> None:
+def _add_time(table: RawTable, options: TraceOptions, chosen: dict[str, int]) -> None:
     header = table.header
     free = [column for column in range(len(header)) if column not in chosen.values()]
     kinds = {column: time_kind(table.sample[column]) for column in free}
@@ -193,7 +193,9 @@ def _add_time(table: Table, options: Options, chosen: dict[str, int]) -> None:
             )
 
 
-def _guess_time(table: Table, options: Options, kinds: dict[int, str | None], dated: bool) -> int:
+def _guess_time(
+    table: RawTable, options: TraceOptions, kinds: dict[int, str | None], dated: bool
+) -> int:
     """By content first, so that trip_start_hour and trip_time_in_secs are not candidates."""
     header = table.header
     timely = [column for column in kinds if names_a_time(header[column])]
@@ -228,7 +230,7 @@ def _guess_time(table: Table, options: Options, kinds: dict[int, str | None], da
     return best
 
 
-def _no_time(table: Table, timely: list[int]) -> InputError:
+def _no_time(table: RawTable, timely: list[int]) -> InputError:
     if not timely:
         return InputError(
             f"found no time column: pass {flag('time_column')}, with {_PLAIN_NUMBERS}"

@@ -30,7 +30,7 @@ _CODE_PAGES.append("gb18030")  # which contains GBK
 
 
 @dataclass(frozen=True)
-class Text:
+class DecodedText:
     stream: IO[str]
     encoding: str
     lines: int
@@ -42,7 +42,7 @@ class Text:
         return bool(_MARKUP.match(self.opening))
 
 
-def decode(stream: IO[bytes], stack: ExitStack) -> Text:
+def decode(stream: IO[bytes], stack: ExitStack) -> DecodedText:
     encoding, _, lines = survey(stream)
     stream.seek(0)
     # A byte that the encoding lacks spoils its own field only, and distinct ids stay distinct.
@@ -51,7 +51,7 @@ def decode(stream: IO[bytes], stack: ExitStack) -> Text:
     text.seek(0)
     if len(_CONTROL.findall(opening)) > max(4, len(opening) / 50):
         raise InputError("the file is not text, Parquet or xlsx: save it as CSV")
-    return Text(text, encoding, lines, opening)
+    return DecodedText(text, encoding, lines, opening)
 
 
 def survey(stream: IO[bytes], size: int = 0, lines: int = 0) -> tuple[str, int, int]:

@@ -7,19 +7,19 @@ from functools import partial
 
 from uavgym.traces.names import words
 from uavgym.traces.numbers import PAIR, is_missing, is_number
-from uavgym.traces.table import SUMO_USERS, Table, Values, as_text
+from uavgym.traces.table import SUMO_USERS, RawTable, Values, as_text
 
 _ELAPSED = re.compile(r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
 
 
 @dataclass(frozen=True)
-class Derived:
+class DerivedColumn:
     sources: list[int]
     make: Callable[..., Values]  # from a stretch of each source
 
 
 @dataclass(frozen=True)
-class Geometry:
+class GeometryColumn:
     """A column of points or of lines, whose first two numbers became `parts`."""
 
     column: int
@@ -28,15 +28,15 @@ class Geometry:
     is_json: bool
 
 
-def widen(table: Table) -> tuple[Table, dict[int, Derived], list[Geometry]]:
+def widen(table: RawTable) -> tuple[RawTable, dict[int, DerivedColumn], list[GeometryColumn]]:
     """A copy of the table's header and sample, with the derived columns after its own."""
     wide = replace(table, header=[*table.header], sample=[*table.sample], known={**table.known})
     wide.labels = {}
-    derived: dict[int, Derived] = {}
+    derived: dict[int, DerivedColumn] = {}
 
     def add(label: str, sources: list[int], make: Callable[..., Values]) -> int:
         column = len(wide.header)
-        derived[column], wide.labels[column] = Derived(sources, make), label
+        derived[column], wide.labels[column] = DerivedColumn(sources, make), label
         wide.header.append("")
         wide.sample.append(as_text(make(*(table.sample[source] for source in sources))))
         return column
@@ -52,7 +52,7 @@ def widen(table: Table) -> tuple[Table, dict[int, Derived], list[Geometry]]:
             )
             opening = pairs[0].string[: pairs[0].start(1)].lower()
             is_line = "line" in opening or opening.count("[") > 1
-            geometries.append(Geometry(column, (first, second), is_line, "[" in opening))
+            geometries.append(GeometryColumn(column, (first, second), is_line, "[" in opening))
 
     header = ["_".join(words(name)) for name in table.header]
     if "timestep_time" in header:

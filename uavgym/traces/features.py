@@ -10,13 +10,13 @@ import pandas as pd
 from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
+from uavgym._arrays import Floats, Ints
 from uavgym._errors import InputError
 from uavgym._gis import Features, Layer, open_vector, vector_formats
-from uavgym.traces.decoding import BLOCK, Text
+from uavgym.traces.decoding import BLOCK, DecodedText
 from uavgym.traces.names import names_a_time
 from uavgym.traces.numbers import read_degrees
-from uavgym.traces.table import CHUNK_ROWS, Table
-from uavgym.traces.trace import Floats, Ints
+from uavgym.traces.table import CHUNK_ROWS, RawTable
 from uavgym.traces.typed import frame_table
 
 _AXES = ("lon", "lat")
@@ -24,7 +24,7 @@ _FEATURE_KEYS = ['"geometry"', '"properties"']
 _ODD_DEGREES = re.compile(r"""(\sl(?:at|on)\s*=\s*)(["'])(?!-?\d+(?:\.\d*)?\2)([^<>]*?)\2""")
 
 
-def feature_table(text: Text, kind: str) -> Table:
+def feature_table(text: DecodedText, kind: str) -> RawTable:
     """`kind` is "GPX" or "GeoJSON"."""
     with tempfile.TemporaryDirectory(prefix="uavgym-") as folder:
         # A copy, since the text may be from an archive or in a code page that GDAL lacks.
@@ -45,7 +45,7 @@ def feature_table(text: Text, kind: str) -> Table:
     return table
 
 
-def _copy(text: Text, copy: Path, kind: str) -> Counter[str]:
+def _copy(text: DecodedText, copy: Path, kind: str) -> Counter[str]:
     """Write the text as UTF-8, and count the words that each point or feature has once."""
     opener, words = ("<", ["lat"]) if kind == "GPX" else ("{", _FEATURE_KEYS)
     counts: Counter[str] = Counter()
@@ -76,7 +76,7 @@ def _as_written(gpx: str) -> str:
     return _ODD_DEGREES.sub(plain, gpx)
 
 
-def _gpx(layers: list[Layer], most: int) -> Table:
+def _gpx(layers: list[Layer], most: int) -> RawTable:
     """The points of the tracks, or else the waypoints, or else those of the routes.
 
     The reader sets aside room for the `most` that there can be.
@@ -95,7 +95,7 @@ def _gpx(layers: list[Layer], most: int) -> Table:
     return table
 
 
-def _geojson(layer: Layer, counts: Counter[str]) -> Table:
+def _geojson(layer: Layer, counts: Counter[str]) -> RawTable:
     # Dates stay as they are written, for GDAL would take 01/02/24 to be in 2001.
     features = layer.read(DATE_AS_STRING="YES", datetime_as_string=True)
     if features.geometry is None:
@@ -107,7 +107,7 @@ def _geojson(layer: Layer, counts: Counter[str]) -> Table:
     return table
 
 
-def _placed(frame: pd.DataFrame, features: Features) -> Table:
+def _placed(frame: pd.DataFrame, features: Features) -> RawTable:
     """A row for each point. A line is a trip from its start, unless each vertex has a time."""
     vertices, counts, dimension = _vertices(features.geometry)
     if dimension > 1:

@@ -22,7 +22,7 @@ _PACKED = (".gz", ".bz2", ".xz", ".zip")
 
 
 @dataclass(frozen=True)
-class File:
+class DataFile:
     name: str  # the path within its folder or zip
     size: int  # bytes
     open: Callable[[], IO[bytes]]
@@ -34,7 +34,7 @@ class File:
         return PurePosixPath(path.stem).suffix if path.suffix in _PACKED else path.suffix
 
 
-def list_files(path: Path, stack: ExitStack) -> list[File]:
+def list_files(path: Path, stack: ExitStack) -> list[DataFile]:
     """The data files, largest first, as that is the best one to guess the columns from."""
     if not path.exists():
         raise InputError(f"{str(path)!r} does not exist")
@@ -44,7 +44,7 @@ def list_files(path: Path, stack: ExitStack) -> list[File]:
             raise InputError(f"the folder {str(path)!r} holds no data files")
     elif path.is_file():
         check_size(size := path.stat().st_size)
-        files = [File(path.name, size, partial(_open_path, path))]
+        files = [DataFile(path.name, size, partial(_open_path, path))]
         stream = stack.enter_context(path.open("rb"))
         if stream.read(4) in ZIP:
             archive = stack.enter_context(zipfile.ZipFile(stream))
@@ -62,21 +62,21 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
     return "xl/workbook.xml" in archive.namelist()
 
 
-def zip_files(archive: zipfile.ZipFile) -> list[File]:
+def zip_files(archive: zipfile.ZipFile) -> list[DataFile]:
     if "content.xml" in archive.namelist():
         raise InputError("the file is an OpenDocument sheet: save it as xlsx or CSV")
     members = [member for member in archive.infolist() if not member.is_dir()]
     check_size(files=len(members))
     return [
-        File(name, member.file_size, partial(open_member, archive, member))
+        DataFile(name, member.file_size, partial(open_member, archive, member))
         for member in members
         if _is_data(name := member.filename.replace("\\", "/"))
     ]
 
 
-def _unnested(files: list[File], stack: ExitStack) -> list[File]:
+def _unnested(files: list[DataFile], stack: ExitStack) -> list[DataFile]:
     """With the members of each zip of several in its place, as large data sets come in parts."""
-    found: list[File] = []
+    found: list[DataFile] = []
     size = 0
     for file in files:
         members = [file]
@@ -95,7 +95,7 @@ def _unnested(files: list[File], stack: ExitStack) -> list[File]:
     return found
 
 
-def _walk(folder: Path) -> Iterator[File]:
+def _walk(folder: Path) -> Iterator[DataFile]:
     def refuse(error: OSError) -> None:
         raise error
 
@@ -106,7 +106,7 @@ def _walk(folder: Path) -> Iterator[File]:
         for path in (Path(parent, name) for name in names if _is_data(name)):
             if path.is_file() or not path.exists():  # a broken link is an error, but a pipe is not
                 name = path.relative_to(folder).as_posix()
-                yield File(name, path.stat().st_size, partial(_open_path, path))
+                yield DataFile(name, path.stat().st_size, partial(_open_path, path))
 
 
 def _is_data(path: str) -> bool:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from uavgym.traces.columns import Plan
+from uavgym._arrays import Floats
+from uavgym.traces.columns import ColumnRoles
 from uavgym.traces.names import MOVER, id_kind
 from uavgym.traces.numbers import is_missing, tidy
-from uavgym.traces.people import Candidate, Ids, find_people, in_use, owners
+from uavgym.traces.people import IdCandidate, Ids, find_people, in_use, owners
 from uavgym.traces.table import Values, as_text
-from uavgym.traces.trace import Floats
 
 Mask = NDArray[np.bool_]
 
@@ -19,12 +19,12 @@ Mask = NDArray[np.bool_]
 class IdReader:
     """Call `add` on each piece of each file, then `finish`."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: ColumnRoles) -> None:
         self._plan = plan
         self._files: Counter[str] = Counter()  # rows
         self._pieces: dict[str | int, list[Ids]] = {label: [] for label in _columns(plan)}
 
-    def add(self, file: str, plan: Plan, chunk: dict[int, Values]) -> Mask:
+    def add(self, file: str, plan: ColumnRoles, chunk: dict[int, Values]) -> Mask:
         """Read a piece, and say which of its rows lack an id that the user asked for."""
         count = len(chunk[plan.columns["time"]])
         self._files[file] += count
@@ -47,15 +47,15 @@ class IdReader:
         degrees: bool,
         slot_seconds: float,
         notes: list[str],
-    ) -> Candidate | None:
+    ) -> IdCandidate | None:
         """Whose the `good` rows are, given their times and points. None if each is a user."""
         plan, columns = self._plan, _columns(self._plan)
         if plan.who == "none":
             return None
         if plan.who == "file":
-            return Candidate("file", MOVER, self._file_numbers(good).astype(np.uint64) + 1)
+            return IdCandidate("file", MOVER, self._file_numbers(good).astype(np.uint64) + 1)
         candidates = [
-            Candidate(
+            IdCandidate(
                 label,
                 id_kind(str(label)),
                 np.concatenate(self._pieces.pop(label))[good],
@@ -67,7 +67,7 @@ class IdReader:
             return candidates[0]
         if len(self._files) > 1:
             ids = owners(list(self._files), self._file_numbers(good), times)
-            candidates.append(Candidate("file", MOVER, ids, is_file=True))
+            candidates.append(IdCandidate("file", MOVER, ids, is_file=True))
 
         if "id" in plan.table.known and len(self._files) == 1:
             found, note = in_use(candidates[0])
@@ -84,7 +84,7 @@ class IdReader:
         return np.repeat(np.arange(len(self._files)), list(self._files.values()))[good]
 
 
-def _columns(plan: Plan) -> dict[str | int, int]:
+def _columns(plan: ColumnRoles) -> dict[str | int, int]:
     columns = [plan.columns["id"]] if plan.who == "column" else plan.candidates
     return {plan.table.label(column): column for column in columns}
 

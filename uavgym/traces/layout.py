@@ -42,7 +42,7 @@ class Dialect:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     dialect: Dialect
     header: list[str]  # blank if there is none
     skip: int  # lines before the data
@@ -62,7 +62,7 @@ _MARKED = [Dialect(separator) for separator in "\t;,|"]
 _SPACED = [Dialect(" ", runs=True), Dialect(" "), Dialect(" ", runs=True, whole_times=True)]
 
 
-def find_layout(lines: list[str]) -> Layout:
+def find_layout(lines: list[str]) -> TextLayout:
     numbered = [(n, line) for n, line in enumerate(lines) if line.strip(' \t\n,;"')]
     comments = next((k for k, (_, line) in enumerate(numbered) if line[0] not in "#%"), 0)
     numbered = numbered[max(0, comments - 10) :][:_LINES]  # the header may be among the last
@@ -96,7 +96,7 @@ def find_layout(lines: list[str]) -> Layout:
             dialect = spaced
     header, skip = find_header(rows(dialect))
     skip = numbered[skip - 1][0] + 1 if skip else 1 if declared else 0
-    return Layout(dialect, header, skip, lines[:skip][-1:])
+    return TextLayout(dialect, header, skip, lines[:skip][-1:])
 
 
 def find_header(rows: list[list[str]]) -> tuple[list[str], int]:

@@ -7,11 +7,10 @@ from xml.sax import ContentHandler, SAXParseException
 from defusedxml import DefusedXmlException
 from defusedxml.expatreader import create_parser
 
-from uavgym._errors import InputError
-from uavgym.traces.decoding import BLOCK, Text
+from uavgym._errors import InputError, quote
+from uavgym.traces.decoding import BLOCK, DecodedText
 from uavgym.traces.features import feature_table
-from uavgym.traces.options import quote
-from uavgym.traces.table import SAMPLE_ROWS, SUMO_USERS, Table, Values, as_text, check_size
+from uavgym.traces.table import SAMPLE_ROWS, SUMO_USERS, RawTable, Values, as_text, check_size
 
 _OTHER_ROOTS = {
     "kml": "KML",
@@ -24,7 +23,7 @@ _READ = "of XML, only GPX and SUMO's --fcd-output are read"
 _MAX_SILENT_BLOCKS = 8  # with no element, which the parser would have to hold
 
 
-def markup_table(text: Text) -> Table:
+def markup_table(text: DecodedText) -> RawTable:
     if not text.opening.lstrip().startswith("<"):
         return feature_table(text, "GeoJSON")
     root = _root(text)
@@ -35,7 +34,7 @@ def markup_table(text: Text) -> Table:
     raise InputError(f"the file is {_OTHER_ROOTS.get(root, f'XML of {quote(root)}')}: {_READ}")
 
 
-def _root(text: Text) -> str:
+def _root(text: DecodedText) -> str:
     """The name of the first element, which tells more than any fault further on."""
     if text.opening.lstrip().lower().startswith("<!doctype html"):
         return "html"
@@ -50,7 +49,7 @@ def _root(text: Text) -> str:
     return names[0].rpartition(":")[2]
 
 
-def _sumo_table(text: Text) -> Table:
+def _sumo_table(text: DecodedText) -> RawTable:
     def chunks(columns: list[int]) -> Iterator[list[Values]]:
         rows: list[tuple[str, ...]] = []
         time, count = "", 0
@@ -72,10 +71,10 @@ def _sumo_table(text: Text) -> Table:
     first = [as_text(values) for values in next(chunks([0, 1, 2, 3]), [])]
     sample = [values[:: len(values) // SAMPLE_ROWS | 1] for values in first]
     header = ["timestep_time", "id", "x", "y"]
-    return Table(header, sample, chunks, None, {"file_type": "SUMO XML"}, known={"id": 1})
+    return RawTable(header, sample, chunks, None, {"file_type": "SUMO XML"}, known={"id": 1})
 
 
-def _parse(text: Text, start: Callable[[str, Any], None]) -> Iterator[None]:
+def _parse(text: DecodedText, start: Callable[[str, Any], None]) -> Iterator[None]:
     """Stream the XML, calling `start` on each element and pausing after each block."""
     depth = silent = 0
 

@@ -7,10 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from uavgym._errors import InputError
-from uavgym.traces.options import flag, quote
+from uavgym._arrays import Floats
+from uavgym._errors import InputError, flag, quote
 from uavgym.traces.table import Values, as_text
-from uavgym.traces.trace import Floats
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n", "-", "--", "?"}
 _INVISIBLE = str.maketrans({"−": "-", "–": "-"} | dict.fromkeys("\ufeff\u200b\u200e\u200f\0\x1a"))

@@ -7,26 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from uavgym._errors import InputError, number, one_of
+from uavgym._errors import InputError, flag, number, numeric, one_of, quote
 
 MAX_METRES = 1e9
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
-def flag(*keywords: str) -> str:
-    """Keywords as a message names them, for the library and for the command."""
-    flags = ", ".join("--" + keyword.replace("_", "-") for keyword in keywords)
-    return f"{' and '.join(keywords)} ({flags})"
-
-
-def quote(value: Any) -> str:
-    """Text from a user's file, made short, printable and one line."""
-    text = str(value)
-    return repr(text if len(text) <= 50 else text[:47] + "...")
-
-
 @dataclass(frozen=True)
-class Options:
+class TraceOptions:
     center: tuple[float, float] | None
     half_width: float
     slot_seconds: float
@@ -46,7 +34,7 @@ def checked_options(
     time_unit: Any,
     decimal: Any,
     sheet: Any,
-) -> Options:
+) -> TraceOptions:
     named = {role: _column(role, value) for role, value in columns.items() if value is not None}
     if named.keys() & {"lat", "lon"} and named.keys() & {"x", "y"}:
         raise InputError(
@@ -56,27 +44,20 @@ def checked_options(
     if isinstance(day_first, str | np.bool_):
         day_first = {"true": True, "false": False}.get(str(day_first).lower(), day_first)
     if isinstance(time_unit, str):
-        time_unit = TIME_UNITS.get(time_unit.strip().lower(), _numeric(time_unit))
+        time_unit = TIME_UNITS.get(time_unit.strip().lower(), numeric(time_unit))
     if time_unit is not None:
         unit = f"seconds, or one of {', '.join(TIME_UNITS)}"
         time_unit = number("time_unit", time_unit, 0, 1e9, unit, above=True)
-    return Options(
+    return TraceOptions(
         center=None if center is None else _center(center),
-        half_width=number("half_width", _numeric(half_width), 0.01, 1e6, "metres"),
-        slot_seconds=number("slot_seconds", _numeric(slot_seconds), 1e-3, 1e9, "seconds"),
+        half_width=number("half_width", numeric(half_width), 0.01, 1e6, "metres"),
+        slot_seconds=number("slot_seconds", numeric(slot_seconds), 1e-3, 1e9, "seconds"),
         columns=named,
         day_first=one_of("day_first", day_first, (None, True, False)),
         time_unit=time_unit,
         decimal=one_of("decimal", decimal, (None, ".", ",")),
         sheet=None if sheet is None else str(sheet),
     )
-
-
-def _numeric(value: Any) -> Any:
-    if isinstance(value, str):
-        with suppress(ValueError):
-            return float(value.replace("−", "-"))
-    return value
 
 
 def _column(role: str, value: Any) -> str:
@@ -88,7 +69,7 @@ def _column(role: str, value: Any) -> str:
 def _center(value: Any) -> tuple[float, float]:
     parts = value.strip("()[] ").replace(",", " ").split() if isinstance(value, str) else value
     with suppress(TypeError, ValueError):
-        first, second = (float(_numeric(part)) for part in parts)
+        first, second = (float(numeric(part)) for part in parts)
         if abs(first) <= MAX_METRES and abs(second) <= MAX_METRES:
             return first, second
     raise InputError(

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from uavgym._arrays import Floats, Ints
+from uavgym._errors import flag, quote
 from uavgym.traces.cell import METRES_PER_DEGREE
 from uavgym.traces.names import MOVER, PERSON, UNNAMED
-from uavgym.traces.options import flag, quote
 from uavgym.traces.stamps import SECOND
-from uavgym.traces.trace import Floats, Ints
 
 Ids = NDArray[np.uint64]  # 0 is no id
 
@@ -28,7 +28,7 @@ _FLAG = flag("id_column")
 
 
 @dataclass(frozen=True)
-class Candidate:
+class IdCandidate:
     """A column, or the files of a folder, that may say who is moving."""
 
     label: str | int  # as `id_column` would name it
@@ -51,10 +51,10 @@ class _Motion:
 
 
 def find_people(
-    times: Floats, points: Floats, degrees: bool, slot_seconds: float, candidates: list[Candidate]
-) -> tuple[Candidate | None, str | None]:
+    times: Floats, points: Floats, degrees: bool, slot_seconds: float, candidates: list[IdCandidate]
+) -> tuple[IdCandidate | None, str | None]:
     """The candidate that plainly says who is moving, if one does, and what to tell the user."""
-    rows = _Rows(times, points, degrees, slot_seconds)
+    rows = _TimedPoints(times, points, degrees, slot_seconds)
     judged = [(candidate, rows.motion(candidate.ids)) for candidate in candidates]
     alone = rows.motion(np.ones(len(times), dtype=np.uint64))
     tracks = [pair for pair in judged if _is_track(*pair, alone)]
@@ -82,7 +82,7 @@ def find_people(
     return None, None
 
 
-def in_use(candidate: Candidate) -> tuple[Candidate | None, str | None]:
+def in_use(candidate: IdCandidate) -> tuple[IdCandidate | None, str | None]:
     """The candidate, and the note that says it was taken."""
     what = f"each id in column {quote(candidate.label)}"
     if candidate.is_file:
@@ -112,7 +112,7 @@ def _doubt(cause: str, label: str | int) -> str:
     )
 
 
-def _is_track(candidate: Candidate, motion: _Motion, alone: _Motion) -> bool:
+def _is_track(candidate: IdCandidate, motion: _Motion, alone: _Motion) -> bool:
     moves = motion.follows and (motion.frequent or motion.regular or candidate.is_file)
     if candidate.kind == UNNAMED:
         # Any column splits one person's track into tracks, but not into shorter steps.
@@ -123,7 +123,7 @@ def _is_track(candidate: Candidate, motion: _Motion, alone: _Motion) -> bool:
     return moves or (motion.regular and candidate.trusted)
 
 
-def _plainest(tracks: list[tuple[Candidate, _Motion]]) -> tuple[Candidate, _Motion]:
+def _plainest(tracks: list[tuple[IdCandidate, _Motion]]) -> tuple[IdCandidate, _Motion]:
     """The best named; then that with the shortest steps; then the driver and not each ride."""
     for kind in (PERSON, MOVER):
         if any(candidate.kind == kind and not candidate.is_file for candidate, _ in tracks):
@@ -134,7 +134,7 @@ def _plainest(tracks: list[tuple[Candidate, _Motion]]) -> tuple[Candidate, _Moti
     return min(tracks, key=lambda pair: (pair[1].count == 1, pair[0].kind, pair[1].count))
 
 
-class _Rows:
+class _TimedPoints:
     def __init__(self, times: Floats, points: Floats, degrees: bool, slot_seconds: float) -> None:
         self.times, self.points, self.degrees = times, points, degrees
         self.slot = round(slot_seconds * SECOND)

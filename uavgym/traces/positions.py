@@ -4,15 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from uavgym._errors import InputError
+from uavgym._arrays import Floats
+from uavgym._errors import InputError, flag, quote
 from uavgym.traces.cell import INHABITED
-from uavgym.traces.derived import Geometry
+from uavgym.traces.derived import GeometryColumn
 from uavgym.traces.names import END, START, moment, position_role, says_metres, words
 from uavgym.traces.numbers import is_missing, is_number, read_degrees
-from uavgym.traces.options import Options, flag, quote
-from uavgym.traces.table import Table
+from uavgym.traces.options import TraceOptions
+from uavgym.traces.table import RawTable
 from uavgym.traces.times import time_kind
-from uavgym.traces.trace import Floats
 
 AXES = ("lat", "lon", "x", "y")
 _DEGREE_FLAGS = flag("lat_column", "lon_column")
@@ -21,9 +21,9 @@ Center = tuple[float, float] | None
 
 
 def add_position(
-    table: Table,
-    geometries: list[Geometry],
-    options: Options,
+    table: RawTable,
+    geometries: list[GeometryColumn],
+    options: TraceOptions,
     chosen: dict[str, int],
     notes: list[str],
 ) -> None:
@@ -60,7 +60,7 @@ def may_be_degrees(points: Floats, half_width: float) -> bool:
     return bool((high - low < max(1, half_width / 2)).all())
 
 
-def _add_by_header(table: Table, chosen: dict[str, int], notes: list[str]) -> bool:
+def _add_by_header(table: RawTable, chosen: dict[str, int], notes: list[str]) -> bool:
     found: dict[str | None, list[int]] = {role: [] for role in (*AXES, None)}
     for column, name in enumerate(table.header):
         if column not in chosen.values():
@@ -85,7 +85,7 @@ def _add_by_header(table: Table, chosen: dict[str, int], notes: list[str]) -> bo
     return True
 
 
-def _rank(table: Table, column: int, partner: str | None) -> tuple[int, ...]:
+def _rank(table: RawTable, column: int, partner: str | None) -> tuple[int, ...]:
     def qualifiers(name: str) -> list[str]:
         return [word for word in words(name) if not position_role(word)]
 
@@ -99,7 +99,11 @@ def _rank(table: Table, column: int, partner: str | None) -> tuple[int, ...]:
 
 
 def _add_geometry(
-    table: Table, found: list[Geometry], center: Center, chosen: dict[str, int], notes: list[str]
+    table: RawTable,
+    found: list[GeometryColumn],
+    center: Center,
+    chosen: dict[str, int],
+    notes: list[str],
 ) -> None:
     column = table.best(
         "lat", {g.column: (moment(table.header[g.column]), g.is_line) for g in found}
@@ -111,7 +115,7 @@ def _add_geometry(
 
 
 def _read_as_degrees(
-    table: Table, center: Center, chosen: dict[str, int], notes: list[str]
+    table: RawTable, center: Center, chosen: dict[str, int], notes: list[str]
 ) -> None:
     """Mapping programs export longitude and latitude as X and Y."""
     pair = chosen["x"], chosen["y"]
@@ -127,7 +131,7 @@ def _read_as_degrees(
         _add_in_order(table, pair, center, chosen, notes, usual=pair[::-1])
 
 
-def _bare_degrees(table: Table, chosen: dict[str, int]) -> tuple[int, int] | None:
+def _bare_degrees(table: RawTable, chosen: dict[str, int]) -> tuple[int, int] | None:
     """The only two columns of fine degrees, or else the only two of one city side by side."""
     spreads = {}
     for column, sample in enumerate(table.sample):
@@ -148,13 +152,13 @@ def _is_fine(values: Floats) -> bool:
     return bool(2 * (np.abs(possible - possible.round(3)) > 1e-9).sum() > values.size)
 
 
-def _points(table: Table, pair: tuple[int, ...]) -> Floats:
+def _points(table: RawTable, pair: tuple[int, ...]) -> Floats:
     points = np.column_stack([read_degrees(table.sample[column]) for column in pair])
     return points[np.isfinite(points).all(axis=1)]
 
 
 def _add_in_order(
-    table: Table,
+    table: RawTable,
     pair: tuple[int, int],
     center: Center,
     chosen: dict[str, int],

@@ -10,22 +10,22 @@ from typing import Any
 
 import pandas as pd
 
-from uavgym._errors import InputError
+from uavgym._errors import InputError, flag
 from uavgym._gis import readable
 from uavgym._progress import progress_bar
-from uavgym.traces.columns import Plan, choose_columns
-from uavgym.traces.files import File, list_files
+from uavgym.traces.columns import ColumnRoles, choose_columns
+from uavgym.traces.files import DataFile, list_files
 from uavgym.traces.names import position_role
-from uavgym.traces.options import Options, flag
-from uavgym.traces.rows import RowReader, Rows
+from uavgym.traces.options import TraceOptions
+from uavgym.traces.rows import PositionRows, RowReader
 from uavgym.traces.sources import measure, open_table
-from uavgym.traces.table import EmptyError, Table, TooLargeError, check_size
+from uavgym.traces.table import EmptyError, RawTable, TooLargeError, check_size
 from uavgym.traces.typed import frame_table
 
 _MAX_TRIES = 100  # unreadable files in a row, from the largest down, before a folder is refused
 
 
-def read_rows(source: Any, options: Options, progress: bool) -> Rows:
+def read_rows(source: Any, options: TraceOptions, progress: bool) -> PositionRows:
     if isinstance(source, pd.DataFrame):
         return _read_one("DataFrame", frame_table(source), options, progress)
     if not isinstance(source, str | os.PathLike):
@@ -46,7 +46,7 @@ def read_rows(source: Any, options: Options, progress: bool) -> Rows:
     return reader.finish(name)
 
 
-def _read_one(name: str, table: Table, options: Options, progress: bool) -> Rows:
+def _read_one(name: str, table: RawTable, options: TraceOptions, progress: bool) -> PositionRows:
     plan = _plan(table, options)
     reader = RowReader(plan, options)
     with progress_bar(f"Reading {name}", table.rows, progress) as show:
@@ -54,12 +54,14 @@ def _read_one(name: str, table: Table, options: Options, progress: bool) -> Rows
     return reader.finish(name)
 
 
-def _read_many(files: list[File], options: Options, show: Callable[[float], None]) -> RowReader:
+def _read_many(
+    files: list[DataFile], options: TraceOptions, show: Callable[[float], None]
+) -> RowReader:
     _check_total(files)
     reader: RowReader | None = None
-    like: Table | None = None
-    plans: dict[object, Plan] = {}
-    left_out: dict[File, InputError] = {}
+    like: RawTable | None = None
+    plans: dict[object, ColumnRoles] = {}
+    left_out: dict[DataFile, InputError] = {}
     suspects: dict[str, InputError] = {}  # the first unreadable file of each kind
     kinds: set[str] = set()  # of the files that were read
     queue, done = deque(files), 0
@@ -104,7 +106,7 @@ def _read_many(files: list[File], options: Options, show: Callable[[float], None
     return reader
 
 
-def _plan(table: Table, options: Options) -> Plan:
+def _plan(table: RawTable, options: TraceOptions) -> ColumnRoles:
     if options.sheet is not None and "sheet" not in table.facts:
         raise InputError(f"{flag('sheet')} is only for xlsx workbooks: leave it out")
     if not any(map(any, table.sample)):
@@ -114,7 +116,7 @@ def _plan(table: Table, options: Options) -> Plan:
     return choose_columns(table, options)
 
 
-def _check_total(files: list[File]) -> None:
+def _check_total(files: list[DataFile]) -> None:
     """A quick pass, so that too much data is refused before any of it is parsed."""
     size = rows = 0
     for file in files:
@@ -129,7 +131,7 @@ def _check_total(files: list[File]) -> None:
 
 
 @contextmanager
-def _naming(file: File) -> Iterator[None]:
+def _naming(file: DataFile) -> Iterator[None]:
     with readable(file.name):
         try:
             yield

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uavgym._errors import InputError
-from uavgym.traces.columns import Plan
+from uavgym._arrays import Floats
+from uavgym._errors import InputError, flag, quote
+from uavgym.traces.columns import ColumnRoles
 from uavgym.traces.identity import IdReader
 from uavgym.traces.names import position_role
 from uavgym.traces.numbers import (
@@ -20,12 +21,11 @@ from uavgym.traces.numbers import (
     read_numbers,
     tidy,
 )
-from uavgym.traces.options import MAX_METRES, Options, flag, quote
+from uavgym.traces.options import MAX_METRES, TraceOptions
 from uavgym.traces.people import Ids
 from uavgym.traces.positions import may_be_degrees
-from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, Table, Values, as_text, check_size
+from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, RawTable, Values, as_text, check_size
 from uavgym.traces.times import TimeReader
-from uavgym.traces.trace import Floats
 
 REPEATED_HEADER = "repeated header"
 NO_POSITION, BAD_POSITION = "no position", "unreadable position"
@@ -38,7 +38,7 @@ _NO_LOSS = ("", EMPTY_ROW, REPEATED_HEADER)
 
 
 @dataclass
-class Rows:
+class PositionRows:
     """The rows that have a time and a position."""
 
     name: str
@@ -54,7 +54,7 @@ class Rows:
 class RowReader:
     """Call `read` on each table, then `finish`. The first table's plan speaks for them all."""
 
-    def __init__(self, plan: Plan, options: Options) -> None:
+    def __init__(self, plan: ColumnRoles, options: TraceOptions) -> None:
         table = plan.table
         self.options = options = replace(options, time_unit=options.time_unit or table.time_unit)
         self.first = self.plan = plan
@@ -75,7 +75,9 @@ class RowReader:
         self.facts |= table.facts
         self.notes = list(plan.notes)
 
-    def read(self, name: str, table: Table, plan: Plan, show: Callable[[float], None]) -> None:
+    def read(
+        self, name: str, table: RawTable, plan: ColumnRoles, show: Callable[[float], None]
+    ) -> None:
         if ("lat" in plan.columns) != self.degrees:
             raise InputError("some files hold degrees and some metres: write them all one way")
         if plan is not self.plan:
@@ -156,7 +158,7 @@ class RowReader:
         self.examples.setdefault(reason, " ".join(own))
         return reason
 
-    def finish(self, name: str) -> Rows:
+    def finish(self, name: str) -> PositionRows:
         if not self.count and not self.skipped:
             raise InputError("the table is empty: it has no rows of data")
         points, reasons = np.concatenate(self.points), np.concatenate(self.reasons)
@@ -200,17 +202,17 @@ class RowReader:
             "rows_read": counts[0] + dropped.total(),
         }
         ids = people.ids if people else None
-        return Rows(name, times, points, ids, self.degrees, dropped, facts, notes)
+        return PositionRows(name, times, points, ids, self.degrees, dropped, facts, notes)
 
     def _worst(self) -> str:
         """Which of several files lost most rows."""
         name = max(self.losses, key=self.losses.__getitem__)
         return f"; {self.losses[name]:,} in {name!r}" if len(self.losses) > 1 else ""
 
-    def _labels(self, plan: Plan) -> list[str]:
+    def _labels(self, plan: ColumnRoles) -> list[str]:
         return [quote(plan.table.label(plan.columns[role])) for role in ("time", *self.axes)]
 
-    def _refuse_unreadable(self, plan: Plan, dropped: Counter[str], good: int) -> None:
+    def _refuse_unreadable(self, plan: ColumnRoles, dropped: Counter[str], good: int) -> None:
         """When more rows are unreadable than good, the fault is in the reading, not the rows."""
         time, first, second = self._labels(plan)
         place_flags = flag(*(f"{axis}_column" for axis in self.axes))

@@ -7,12 +7,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from uavgym._errors import InputError
+from uavgym._arrays import Floats, Ints
+from uavgym._errors import InputError, flag
 from uavgym.traces.cell import INHABITED, busiest_center, histogram, within
-from uavgym.traces.options import Options, flag
-from uavgym.traces.rows import Rows
+from uavgym.traces.options import TraceOptions
+from uavgym.traces.rows import PositionRows
 from uavgym.traces.stamps import SECOND
-from uavgym.traces.trace import MAP_REACH, MIN_HELD_OUT, Floats, Ints, Trace, training_count
+from uavgym.traces.trace import MAP_REACH, MIN_HELD_OUT, Trace, training_count
 
 MIN_SLOTS = 4  # two to train and two to score, the fewest that have a spread
 _MAP_BINS = 120
@@ -22,7 +23,7 @@ _ROUND_SECONDS = [86_400, 21_600, 10_800, 3600, 1800, 600, 300, 120, 60, 30, 20,
 logger = logging.getLogger("uavgym")
 
 
-def build_trace(rows: Rows, options: Options) -> Trace:
+def build_trace(rows: PositionRows, options: TraceOptions) -> Trace:
     half_width = options.half_width
     slots = rows.times.astype(np.int64) // round(options.slot_seconds * SECOND)
     if options.center is None:
@@ -118,7 +119,7 @@ def _check_center(center: tuple[float, float], degrees: bool) -> None:
 
 
 def _choose_center(
-    rows: Rows, slots: Ints, half_width: float
+    rows: PositionRows, slots: Ints, half_width: float
 ) -> tuple[tuple[float, float], Ints, Floats]:
     """The busiest cell's centre, the rows on its map, and their positions.
 
@@ -167,7 +168,7 @@ def _first_sightings(slots: Ints, ids: np.ndarray, times: Floats, positions: Flo
     return order[np.diff(groups, prepend=-1) != 0]
 
 
-def _empty_cell(rows: Rows, center: tuple[float, float], half_width: float) -> InputError:
+def _empty_cell(rows: PositionRows, center: tuple[float, float], half_width: float) -> InputError:
     cause = f"no rows are within {half_width:,g} m of the centre {_pair(center)}"
     mirrored = center[1], center[0]
     possible = rows.degrees and abs(mirrored[0]) <= 90

@@ -8,9 +8,9 @@ from typing import IO
 from uavgym._errors import InputError
 from uavgym._gis import COMPRESSED
 from uavgym.traces.decoding import decode, survey
-from uavgym.traces.files import ZIP, File, is_workbook, zip_files
+from uavgym.traces.files import ZIP, DataFile, is_workbook, zip_files
 from uavgym.traces.markup import markup_table
-from uavgym.traces.table import MAX_WORKBOOK_BYTES, Table, check_size
+from uavgym.traces.table import MAX_WORKBOOK_BYTES, RawTable, check_size
 from uavgym.traces.text import text_table
 from uavgym.traces.typed import parquet_table, workbook_table
 
@@ -38,7 +38,9 @@ _OTHER_TEXT = {
 }
 
 
-def open_table(file: File, sheet: str | None, stack: ExitStack, like: Table | None) -> Table:
+def open_table(
+    file: DataFile, sheet: str | None, stack: ExitStack, like: RawTable | None
+) -> RawTable:
     """`like` is the table of a neighbouring file, which is likely to be laid out the same way."""
     stream, compression = _unpacked(file, stack)
     start = _peek(stream)
@@ -59,7 +61,7 @@ def open_table(file: File, sheet: str | None, stack: ExitStack, like: Table | No
     return table
 
 
-def measure(file: File, size: int, rows: int) -> tuple[int, int]:
+def measure(file: DataFile, size: int, rows: int) -> tuple[int, int]:
     """Add a file's unpacked bytes and its lines to the totals, and stop if they pass a limit."""
     with ExitStack() as stack:
         stream, _ = _unpacked(file, stack)
@@ -70,7 +72,7 @@ def measure(file: File, size: int, rows: int) -> tuple[int, int]:
         return survey(stream, size, rows)[1:]
 
 
-def _unpacked(file: File, stack: ExitStack) -> tuple[IO[bytes], str | None]:
+def _unpacked(file: DataFile, stack: ExitStack) -> tuple[IO[bytes], str | None]:
     stream, compression = stack.enter_context(file.open()), None
     start = _peek(stream)
     if start.startswith(ZIP):

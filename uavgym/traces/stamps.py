@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from uavgym._arrays import Floats, Ints
 from uavgym.traces.numbers import tidy
-from uavgym.traces.trace import Floats, Ints
 
 SECOND = 1_000_000  # times are whole microseconds, which a float64 holds exactly until 2255
 DAY = 86_400 * SECOND

@@ -7,8 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from uavgym._errors import InputError
-from uavgym.traces.options import flag, quote
+from uavgym._errors import InputError, flag, quote
 
 MAX_BYTES = 2_000_000_000  # on disk, and again after decompression
 MAX_WORKBOOK_BYTES = 500_000_000  # after decompression; XML is far slower to read than text
@@ -34,7 +33,9 @@ class EmptyError(InputError):
 
 
 @dataclass
-class Table:
+class RawTable:
+    """A file's columns, before any is given a role."""
+
     header: list[str]  # all blank where the file has none
     sample: list[list[str]]  # some rows as text, column by column
     chunks: Callable[[list[int]], Iterator[list[Values]]]  # the whole of these columns, in pieces

@@ -9,14 +9,14 @@ from typing import IO
 import numpy as np
 
 from uavgym._errors import InputError
-from uavgym.traces.decoding import BLOCK, Text
+from uavgym.traces.decoding import BLOCK, DecodedText
 from uavgym.traces.layout import Dialect, find_layout
-from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, SAMPLE_ROWS, Table, Values, as_text
+from uavgym.traces.table import EMPTY_ROW, MISSHAPEN, SAMPLE_ROWS, RawTable, Values, as_text
 
 _MAX_QUOTED_LINES = 200
 
 
-def text_table(source: Text, like: Table | None) -> Table:
+def text_table(source: DecodedText, like: RawTable | None) -> RawTable:
     """A file that is laid out like the table `like` shares its sample, which saves guessing."""
     text = source.stream
     start = text.readlines(BLOCK)
@@ -40,7 +40,7 @@ def text_table(source: Text, like: Table | None) -> Table:
             yield [list(map(itemgetter(column), rows)) for column in columns]
 
     facts = {"file_type": "text", "separator": dialect.separator}
-    table = Table(header, [], chunks, source.lines - skip, facts, layout=layout)
+    table = RawTable(header, [], chunks, source.lines - skip, facts, layout=layout)
     if like:
         table.sample = like.sample
         return table
@@ -123,7 +123,7 @@ def _is_open(row: list[str]) -> bool:
 
 
 def _fitted(
-    rows: list[list[str]], width: int, dialect: Dialect, ended: bool, table: Table
+    rows: list[list[str]], width: int, dialect: Dialect, ended: bool, table: RawTable
 ) -> Iterator[list[str]]:
     """Rows made `width` long, but for those whose fields may have slid into other columns."""
     for row in rows:

@@ -6,12 +6,12 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from uavgym._errors import InputError
+from uavgym._arrays import Floats
+from uavgym._errors import InputError, flag, quote
 from uavgym.traces.numbers import decimal_mark, is_missing, read_numbers, tidy
-from uavgym.traces.options import Options, flag, quote
+from uavgym.traces.options import TraceOptions
 from uavgym.traces.stamps import DAY, FIRST_YEAR, LAST_YEAR, SECOND, Stamps, read_stamps
 from uavgym.traces.table import Values, as_text
-from uavgym.traces.trace import Floats
 
 # From 1980 to 2100 the ranges of these units do not overlap, so a number's size gives its unit.
 _EPOCH_SPAN = (3.155e8, 4.103e9)  # seconds
@@ -40,7 +40,7 @@ def time_kind(sample: list[str]) -> str | None:
 class TimeReader:
     """Call `add` on each piece of the column, then `finish`."""
 
-    def __init__(self, options: Options, sample: list[str], separator: str | None) -> None:
+    def __init__(self, options: TraceOptions, sample: list[str], separator: str | None) -> None:
         self._options = options
         self._clocks = time_kind(sample) == "clock"
         self._decimal = options.decimal or decimal_mark(sample, separator)

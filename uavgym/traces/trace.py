@@ -7,12 +7,10 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from uavgym.traces.options import flag
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from uavgym._arrays import Floats, Ints
+from uavgym._errors import flag
 
 MAP_REACH = 3  # half-widths from the centre to each edge of `Trace.surroundings`
 MIN_MEAN_USERS = 1e-6

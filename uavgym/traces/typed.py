@@ -8,16 +8,15 @@ from typing import IO, Any
 
 import pandas as pd
 
-from uavgym._errors import InputError, missing_extra
+from uavgym._errors import InputError, flag, missing_extra, quote
 from uavgym.traces.layout import find_header
 from uavgym.traces.names import position_role
-from uavgym.traces.options import flag, quote
-from uavgym.traces.table import CHUNK_ROWS, SAMPLE_ROWS, Table, Values, as_text, check_size
+from uavgym.traces.table import CHUNK_ROWS, SAMPLE_ROWS, RawTable, Values, as_text, check_size
 
 _MAX_SHEET_COLUMNS = 1000
 
 
-def frame_table(frame: pd.DataFrame) -> Table:
+def frame_table(frame: pd.DataFrame) -> RawTable:
     check_size(rows=len(frame))
     header = [str(name).strip() for name in frame.columns]
     series = [frame.iloc[:, column] for column in range(frame.shape[1])]
@@ -33,10 +32,10 @@ def frame_table(frame: pd.DataFrame) -> Table:
 
     step = max(1, len(frame) // SAMPLE_ROWS) | 1  # odd, so that alternating rows both show
     sample = [as_text(column.iloc[::step]) for column in series]
-    return Table(header, sample, chunks, len(frame), {"file_type": "DataFrame"})
+    return RawTable(header, sample, chunks, len(frame), {"file_type": "DataFrame"})
 
 
-def parquet_table(stream: IO[bytes]) -> Table:
+def parquet_table(stream: IO[bytes]) -> RawTable:
     try:
         from pyarrow import parquet
     except ImportError:
@@ -59,14 +58,14 @@ def parquet_table(stream: IO[bytes]) -> Table:
                 yield [_series(batch[name]) for name in names]
 
     names = [name.strip() for name in header]
-    return Table(names, sample, chunks, file.metadata.num_rows, {"file_type": "parquet"})
+    return RawTable(names, sample, chunks, file.metadata.num_rows, {"file_type": "parquet"})
 
 
 def _series(array: Any) -> pd.Series:
     return array.to_pandas(integer_object_nulls=True)
 
 
-def workbook_table(stream: IO[bytes], wanted: str | None, stack: ExitStack) -> Table:
+def workbook_table(stream: IO[bytes], wanted: str | None, stack: ExitStack) -> RawTable:
     try:
         import openpyxl
     except ImportError:
@@ -94,7 +93,7 @@ def workbook_table(stream: IO[bytes], wanted: str | None, stack: ExitStack) -> T
                 yield [pick(block, column) for column in columns]
 
     sample = [pick(start[skip:], column) for column in range(width)]
-    return Table(header, sample, chunks, None, {"file_type": "xlsx", "sheet": sheet.title})
+    return RawTable(header, sample, chunks, None, {"file_type": "xlsx", "sheet": sheet.title})
 
 
 def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
