@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from uavgym._arrays import Bools
 from uavgym._errors import InputError, number
 
 MAX_GAINS = 250_000_000  # 1 GB as float32
@@ -96,7 +97,7 @@ def check_gains(gain: NDArray[np.floating]) -> None:
         raise InputError("gain is 0 everywhere, so no user could ever get a signal")
 
 
-def free_and_outdoors(gain: NDArray[np.floating]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def free_and_outdoors(gain: NDArray[np.floating]) -> tuple[Bools, Bools]:
     """The hover points and the ground places that have gains. Any other NaN is refused."""
     known = ~np.isnan(gain)
     free, outdoors = known.any(axis=(3, 4)), known.any(axis=(0, 1, 2))

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,8 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from uavgym._arrays import Bools
 from uavgym._errors import InputError
 from uavgym._files import FORMAT, atomic, require_writable, to_json
+from uavgym.cities import City
 from uavgym.radio_maps import checks
 from uavgym.radio_maps.npz import NpzReader, open_npz
 
@@ -60,8 +63,8 @@ class RadioMap:
     name: str
     credit: str | None
     settings: dict[str, Any]
-    free: NDArray[np.bool_]
-    outdoors: NDArray[np.bool_]
+    free: Bools
+    outdoors: Bools
 
     def __init__(
         self,
@@ -95,7 +98,7 @@ class RadioMap:
     @cached_property
     def unreached(self) -> float:
         """The share of the links from free hover points to outdoor places that have no signal."""
-        return np.count_nonzero(self.gain == 0) / (int(self.free.sum()) * int(self.outdoors.sum()))
+        return float(np.count_nonzero(self.gain == 0) / (self.free.sum() * self.outdoors.sum()))
 
     @cached_property
     def sha256(self) -> str:
@@ -141,6 +144,29 @@ class RadioMap:
             raise InputError(
                 f"the radio map {self.name!r} is for another cell than {what}: its centre is "
                 f"{ours}, not {theirs}; use center={ours}"
+            )
+
+    def check_buildings(self, city: City) -> None:
+        """Refuse buildings from another cell than this map's.
+
+        A made-up city has no centre to compare, so it must be the one that the map was traced
+        from, if the map says which that was.
+
+        Args:
+            city: The buildings.
+
+        Raises:
+            InputError: If they are from another cell.
+        """
+        self.check_cell("the buildings", city.half_width, city.center)
+        traced = self.settings.get("buildings")
+        if (self.center and city.center) or not isinstance(traced, dict):
+            return
+        if traced.get("sha256", city.prisms.sha256) != city.prisms.sha256:
+            seed = f" with city_seed={traced['seed']}" if "seed" in traced else ""
+            raise InputError(
+                f"the radio map {self.name!r} is for another cell than the buildings: it was "
+                f"traced from {traced.get('name')!r}{seed}; give those, or none"
             )
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -226,6 +252,15 @@ def load_radio_map(path: str | os.PathLike[str]) -> RadioMap:
             credit=about.get("credit"),
             settings=about.get("settings"),
         )
+
+
+def is_radio_map_file(path: str | os.PathLike[str]) -> bool:
+    """Whether a file is for `load_radio_map`: by its name, or else by holding an array `gain`."""
+    file = Path(path).expanduser()
+    with suppress(InputError), open_npz(file) as npz:
+        if "gain" in npz.names:
+            return True
+    return file.suffix.lower() == ".npz"
 
 
 def _about(npz: NpzReader) -> dict[str, Any]:
