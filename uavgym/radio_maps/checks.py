@@ -18,7 +18,7 @@ def checked_length(name: str, value: Any) -> float:
     return number(name, value, 0.01, 1e6, "metres")
 
 
-def checked_altitudes(given: Any) -> tuple[float, ...]:
+def _checked_altitudes(given: Any) -> tuple[float, ...]:
     """`given` as one or more evenly spaced, ascending heights in metres."""
     listed = np.atleast_1d(np.asarray(given, dtype=object))
     heights = tuple(checked_length("each of altitudes", height) for height in listed)
@@ -28,6 +28,15 @@ def checked_altitudes(given: Any) -> tuple[float, ...]:
             f"altitudes must ascend in even steps, like (100, 200, 300), got {heights!r:.80}"
         )
     return heights
+
+
+def checked_lattices(half_width: Any, position_step: Any, altitudes: Any) -> dict[str, Any]:
+    """The three arguments that place a table's points, checked, by name."""
+    return {
+        "half_width": checked_length("half_width", half_width),
+        "position_step": checked_length("position_step", position_step),
+        "altitudes": _checked_altitudes(altitudes),
+    }
 
 
 def checked_center(given: Any) -> tuple[float, float] | None:

@@ -28,6 +28,11 @@ class NpzReader:
         self._archive = archive
         self.names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
 
+    def check_names(self) -> None:
+        """Compare the zip's two copies of each name, so that damage cannot hide an array."""
+        for entry in self._archive.infolist():
+            self._archive.open(entry).close()
+
     def shape(self, name: str) -> tuple[int, ...]:
         """An array's shape, without unpacking it."""
         return self._header(name)[0]

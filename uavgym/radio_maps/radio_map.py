@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,13 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from uavgym._arrays import Bools
 from uavgym._errors import InputError
-from uavgym._files import FORMAT, atomic, require_writable, to_json
+from uavgym._files import atomic, require_writable, to_json
 from uavgym.cities import City
 from uavgym.radio_maps import checks
-from uavgym.radio_maps.npz import NpzReader, open_npz
 
-_LATTICES = ("half_width", "position_step", "altitudes")
-_SMALL_BYTES = 1_000_000  # of any array in a file but the gains
+LATTICE_NAMES = ("half_width", "position_step", "altitudes")
+_MAX_SETTINGS = 50_000  # characters of JSON, so that a saved map always opens again
 _SAME_DEGREES = 1e-5  # about a metre
 
 
@@ -78,7 +76,7 @@ class RadioMap:
         credit: str | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        lattices = _checked_lattices(half_width, position_step, altitudes)
+        lattices = checks.checked_lattices(half_width, position_step, altitudes)
         table = _own_table(gain, lattices)
         checks.check_gains(table)
         free, outdoors = checks.free_and_outdoors(table)
@@ -106,7 +104,7 @@ class RadioMap:
         lattices = [self.gain.shape, self.half_width, self.position_step, self.altitudes]
         digest = hashlib.sha256(json.dumps(lattices).encode())
         for strip in self.gain:  # NaN and zero each have several spellings in bits
-            digest.update(np.where(np.isnan(strip), -1, np.abs(strip)).astype("<f8"))
+            digest.update(np.where(np.isnan(strip), -1, np.abs(strip)).astype("<f8").data)
         return digest.hexdigest()
 
     def describe(self) -> dict[str, Any]:
@@ -186,7 +184,8 @@ class RadioMap:
         if file.exists() and not overwrite:
             raise InputError(f"{file} already exists: choose another name, or pass overwrite=True")
         about = {"credit": self.credit, "settings": self.settings, "unreached": self.unreached}
-        arrays = {name: getattr(self, name) for name in ("gain", *_LATTICES, "center")}
+        # What is optional comes first, since damage to a zip's index loses its last entries.
+        arrays = {name: getattr(self, name) for name in ("center", *LATTICE_NAMES, "gain")}
         arrays = {name: value for name, value in arrays.items() if value is not None}
         with atomic(file) as scratch, scratch.open("wb") as stream:
             np.savez_compressed(stream, about=to_json(about), **arrays)
@@ -213,79 +212,6 @@ class RadioMap:
             array.flags.writeable = False
 
 
-def load_radio_map(path: str | os.PathLike[str]) -> RadioMap:
-    """Open a map that `RadioMap.save` or `uavgym raytrace` wrote.
-
-    Any other .npz file with the arrays `gain`, `half_width`, `position_step` and `altitudes`, and
-    perhaps `center`, opens too. Sizes are checked before unpacking, and nothing is unpickled.
-
-    Args:
-        path: The file.
-
-    Returns:
-        The map, named after the file.
-
-    Raises:
-        InputError: If the file is missing, damaged or too large, or its contents are no map.
-    """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a radio map's path must be text or a Path, got {path!r:.80}")
-    file = Path(path).expanduser()
-    with open_npz(file) as npz:
-        if "gain" not in npz.names:
-            raise InputError(f"there is no array called gain, only {npz.names!r:.200}")
-        checks.check_size(npz.shape("gain"))
-        about = _about(npz)
-        if missing := [name for name in _LATTICES if name not in npz.names]:
-            raise InputError(
-                f"gain comes without {', '.join(missing)}. Say where its points lie, with "
-                f"uavgym.RadioMap(numpy.load({str(file)!r})['gain'], half_width=..., "
-                "position_step=..., altitudes=...), and save that as a new file"
-            )
-        lattices = _checked_lattices(*(npz.array(name, _SMALL_BYTES) for name in _LATTICES))
-        checks.check_shape(npz.shape("gain"), **lattices)
-        return RadioMap(
-            npz.array("gain", 8 * checks.MAX_GAINS),
-            **lattices,
-            center=npz.array("center", _SMALL_BYTES).tolist() if "center" in npz.names else None,
-            name=file.name,
-            credit=about.get("credit"),
-            settings=about.get("settings"),
-        )
-
-
-def is_radio_map_file(path: str | os.PathLike[str]) -> bool:
-    """Whether a file is for `load_radio_map`: by its name, or else by holding an array `gain`."""
-    file = Path(path).expanduser()
-    with suppress(InputError), open_npz(file) as npz:
-        if "gain" in npz.names:
-            return True
-    return file.suffix.lower() == ".npz"
-
-
-def _about(npz: NpzReader) -> dict[str, Any]:
-    """The JSON document that `save` stores beside the arrays."""
-    if "about" not in npz.names:
-        return {}
-    about = json.loads(npz.array("about", _SMALL_BYTES).item())
-    if not isinstance(about, dict) or not isinstance(about.get("format"), int):
-        raise ValueError("it has no format version")
-    if about["format"] > FORMAT:
-        raise InputError(
-            f"the format is {about['format']}, and this uavgym reads up to format {FORMAT}: "
-            "upgrade uavgym"
-        )
-    return about
-
-
-def _checked_lattices(half_width: Any, position_step: Any, altitudes: Any) -> dict[str, Any]:
-    return {
-        "half_width": checks.checked_length("half_width", half_width),
-        "position_step": checks.checked_length("position_step", position_step),
-        "altitudes": checks.checked_altitudes(altitudes),
-    }
-
-
 def _own_table(gain: ArrayLike, lattices: dict[str, Any]) -> NDArray[np.floating]:
     """A copy of `gain` in C order. It stays float32 if it was, and masked values become NaN."""
     try:
@@ -296,7 +222,8 @@ def _own_table(gain: ArrayLike, lattices: dict[str, Any]) -> NDArray[np.floating
         hint = ": for amplitudes h, pass abs(h) ** 2" if given.dtype.kind == "c" else ""
         raise InputError(f"gain must be an array of real numbers, got {given.dtype}{hint}")
     checks.check_shape(given.shape, **lattices)
-    table = np.array(given, dtype=np.float32 if given.dtype.char == "f" else np.float64, order="C")
+    precision = np.float32 if given.dtype.char == "f" else np.float64
+    table: NDArray[Any] = np.array(given, dtype=precision, order="C")
     if np.ma.is_masked(given):
         table[np.ma.getmaskarray(given)] = np.nan
     return table
@@ -307,6 +234,6 @@ def _checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
         text = json.dumps(dict(settings or {}), allow_nan=False, indent=4)
     except (TypeError, ValueError) as error:
         raise InputError(f"settings must be a dict that JSON can hold: {error}") from None
-    if len(text) > _SMALL_BYTES // 20:  # so that a saved map always opens again
-        raise InputError(f"settings must take at most {_SMALL_BYTES // 20:,} characters as JSON")
+    if len(text) > _MAX_SETTINGS:
+        raise InputError(f"settings must take at most {_MAX_SETTINGS:,} characters as JSON")
     return json.loads(text)
