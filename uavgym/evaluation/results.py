@@ -8,7 +8,7 @@ from typing import Any
 
 from uavgym._errors import InputError
 from uavgym._files import read_json
-from uavgym.evaluation.tables import Table, figure, form_for
+from uavgym.evaluation.tables import ResultTable, figure, form_for
 
 RESULTS_FILE = "results.json"
 REFERENCE = "majority-vote"
@@ -88,7 +88,7 @@ def unit_of(settings: Mapping[str, Any]) -> str:
     return f"{unit}, less energy" if settings.get("energy_weight") else unit
 
 
-def table_of(comparison: Comparison) -> Table:
+def table_of(comparison: Comparison) -> ResultTable:
     results = comparison.results
     form = form_for(max(abs(result.mean) for result in results))
     columns = {
@@ -107,7 +107,7 @@ def table_of(comparison: Comparison) -> Table:
         ],
         "verdict": [r.verdict or "-" for r in results],
     }
-    return Table.from_columns(columns, [asdict(result) for result in results])
+    return ResultTable.from_columns(columns, [asdict(result) for result in results])
 
 
 def _if_noisy(ci95: float | None) -> float | None:

@@ -4,7 +4,7 @@ import logging
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,12 @@ def compare(
     )
 
 
+def task_and_time_limit(env: Any) -> tuple[Task, int | None]:
+    """The task beneath an env's wrappers, and the steps after which its episodes are truncated."""
+    with Venue(env) as venue:
+        return venue.task, venue.find_time_limit(0, 0)
+
+
 class _Judge:
     """Turns plays into results."""
 
@@ -150,7 +156,9 @@ class _Judge:
         if played.linked and judgement.exact is not None:  # so its steps are independent after all
             played.linked = False
             result = replace(result, ci95=self._estimate(tally, False)[1])
-        result = replace(result, **asdict(judgement))
+        result = replace(
+            result, exact=judgement.exact, score=judgement.score, score_ci95=judgement.score_ci95
+        )
         if played.linked and result.score_ci95:  # the scale took its samples to be independent
             gaps = [tally.minus(other.tally) for other in venue.asked_for]
             widths = [

@@ -56,14 +56,16 @@ def form_for(size: float | None) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """`rows` of text for people, and the `records` behind them for programs."""
 
     rows: list[dict[str, str]]
     records: list[dict[str, Any]]
 
     @classmethod
-    def from_columns(cls, columns: dict[str, list[str]], records: list[dict[str, Any]]) -> "Table":
+    def from_columns(
+        cls, columns: dict[str, list[str]], records: list[dict[str, Any]]
+    ) -> "ResultTable":
         """Leaves out each column that holds only dashes."""
         used = {name: cells for name, cells in columns.items() if set(cells) != {"-"}}
         rows = [dict(zip(used, cells, strict=True)) for cells in zip(*used.values(), strict=True)]
@@ -99,3 +101,6 @@ class Table:
         texts = {".csv": self.to_csv(), ".md": self.to_markdown(), ".tex": self.to_latex()}
         for suffix, text in texts.items():
             write_text(stem.with_suffix(suffix), text)
+
+
+Table = ResultTable
