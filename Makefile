@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint bench results toolchains
+.PHONY: demo test lint bench results toolchains raytracing
 
 demo: $(INSTALLED)
 	$(BIN)/uavgym benchmark
@@ -22,6 +22,7 @@ bench: $(INSTALLED) .venv-mobile-env/.installed
 	$(BIN)/python benchmarks/time_to_pass.py
 	$(BIN)/python benchmarks/trace_loading.py
 	$(BIN)/python benchmarks/cities.py
+	$(BIN)/python benchmarks/radio_maps.py
 
 # Rewrites the tables and images of the docs. Finished runs are kept in runs/results.
 results: $(INSTALLED) .venv-toolchains/.installed
@@ -34,6 +35,10 @@ results: $(INSTALLED) .venv-toolchains/.installed
 # Runs the examples of docs/toolchains.md with the real libraries. It is no part of CI.
 toolchains: .venv-toolchains/.installed
 	.venv-toolchains/bin/python -m pytest toolchains
+
+# Checks `uavgym raytrace` against physics with the real Sionna RT. It is no part of CI.
+raytracing: .venv-raytracing/.installed
+	.venv-raytracing/bin/python -m pytest raytracing
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -53,4 +58,9 @@ $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
 	$(PYTHON) -m venv .venv-toolchains
 	.venv-toolchains/bin/python -m pip install -c constraints.txt -r toolchains/requirements.txt -e . pytest
 	.venv-toolchains/bin/python -m pip install --no-deps tianshou==2.1.0
+	touch $@
+
+.venv-raytracing/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-raytracing
+	.venv-raytracing/bin/python -m pip install -c constraints.txt -e '.[raytracing]' pytest
 	touch $@

@@ -6,6 +6,7 @@ import pytest
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several processes
+os.environ.setdefault("UAVGYM_CORES", "1")
 _CACHE = tempfile.TemporaryDirectory(prefix="uavgym-cache-")  # removed as Python exits
 os.environ.setdefault("UAVGYM_CACHE", _CACHE.name)
 

@@ -11,7 +11,8 @@ import gymnasium
 from uavgym._errors import InputError
 from uavgym._version import __version__
 from uavgym.cities import City, load_buildings, random_city
-from uavgym.scenario import Channel, Scenario
+from uavgym.radio_maps import RadioMap, load_radio_map
+from uavgym.scenario import Channel, LinkChannel, Scenario, Service
 from uavgym.tasks import DEPLOY_1D, DEPLOY_2D, DEPLOY_3D, FLIGHT_2D, FLIGHT_3D
 from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.users import UserSource
@@ -28,8 +29,11 @@ __all__ = [
     "City",
     "Comparison",
     "InputError",
+    "LinkChannel",
+    "RadioMap",
     "Result",
     "Scenario",
+    "Service",
     "Trace",
     "UserSource",
     "__version__",
@@ -39,6 +43,7 @@ __all__ = [
     "fleet_env",
     "load_agent",
     "load_buildings",
+    "load_radio_map",
     "load_results",
     "load_trace",
     "make_sb3_env",

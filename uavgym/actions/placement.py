@@ -70,7 +70,7 @@ class OnLattice(Codec):
             raise InputError("a discrete action must be whole numbers: x, y and altitude indices")
         steps = np.clip(array.reshape(rows, -1, 3), 0, np.subtract(hover.shape, 1)).astype(np.intp)
         places = hover.points.take(steps @ hover.strides, axis=0)
-        if hover.city is not None:
+        if hover.obstructed:
             places = hover.points.take(hover.nearest(places), axis=0)
         return places, {}
 

@@ -1,35 +1,49 @@
 """The baselines by name. What each does on a given task is that task's rule of the same name."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from uavgym._errors import InputError
+from uavgym._errors import one_of
 from uavgym.baselines.base import Baseline
 from uavgym.scenario.geometry import Array
 from uavgym.world.users import Users
 
 
 class Center(Baseline):
-    """The non-adaptive scheme: hover over the centre."""
+    """Hover over the centre of the cell, which the paper calls the non-adaptive scheme."""
 
     name = "center"
 
 
 class Random(Baseline):
-    """Uniform over the action space, whatever `deterministic` says."""
+    """Draw each action uniformly from the action space, whatever `deterministic` says.
+
+    Args:
+        env: Any uavgym env.
+        seed: The seed of its own random numbers.
+    """
 
     name = "random"
+    _reads_counts_alone = False
 
     def __init__(self, env: Any, seed: int | None = 0) -> None:
         self._build(env, seed=seed)
 
 
 class MajorityVote(Baseline):
-    """Move by β toward the fullest sector, and stay at the centre on a tie. In 3D, each UAV goes
-    toward one of the fullest squares.
+    """The paper's rule: move toward the fullest sector, and stay at the centre on a tie.
 
-    `beta=None` means the best: the fleet's on a fleet, and a step of 0.05 in discrete mode.
+    In 3D, each UAV goes toward one of the fullest squares.
+
+    Args:
+        env: Any uavgym env.
+        beta: The displacement factor β, from 0 at the centre to 1 at the sector's far corner. The
+            default is the best one: the fleet's on a fleet, and a multiple of 0.05 in discrete
+            mode.
+
+    Attributes:
+        beta: The β in use.
     """
 
     name = "majority-vote"
@@ -46,13 +60,17 @@ class LoneMajorityVote(Baseline):
 
 
 class CountOptimal(Baseline):
-    """The best placement for the exact counts. In flight, it heads there greedily."""
+    """Go to the best placement for the present counts. In flight, head there greedily."""
 
     name = "count-optimal"
 
 
 class BestFixed(Baseline):
-    """The best placement that ignores the counts; on a trace, over its training part."""
+    """Hold the best placement that ignores the counts. On a trace, it fits the training part.
+
+    Attributes:
+        position: That placement in metres: (2,) in 2D, and (uavs, 3) in 3D.
+    """
 
     name = "best-fixed"
 
@@ -62,63 +80,98 @@ class BestFixed(Baseline):
 
 
 class Fitted(Baseline):
-    """The best placement for the counts, given each area's density in a trace's training part."""
+    """Go to the best placement for the counts, given where a trace's training users stood."""
 
     name = "fitted"
 
 
 class KMeans(Baseline):
-    """Weighted k-means on the squares, at the best common altitude."""
+    """In 3D, put a UAV over each cluster of users, all at the best common altitude.
+
+    Args:
+        env: A 3D env.
+        on: What to cluster. `"counts"` takes the grid's squares, weighted by their users.
+            `"positions"` takes the users' true places, as most papers do, and is named
+            `k-means-positions` in tables.
+    """
 
     name = "k-means"
 
+    def __init__(self, env: Any, on: str = "counts") -> None:
+        if one_of("on", on, ("counts", "positions")) == "positions":
+            self.name, self._reads_users = "k-means-positions", True
+        self._build(env)
+
+    def _act(
+        self, observations: Array, users: Users | None, state: Any, episode_start: Any
+    ) -> tuple[Array, Any]:
+        if not self._reads_users:
+            return self.rule(observations), state
+        # In flight the observations say where the UAVs are.
+        return (self.rule(observations, users) if self.task.episodic else self.rule(users)), state
+
 
 class MapBlind(Baseline):
-    """In a city, the count optimum for open ground."""
+    """In a city or on a radio map, go where `CountOptimal` would go on open ground."""
 
     name = "map-blind"
 
 
+class ClearOrBlocked(Baseline):
+    """On a radio map that comes with its buildings, plan as if each link were clear or blocked.
+
+    It goes where `CountOptimal` would go in the same city without the radio map.
+    """
+
+    name = "clear-or-blocked"
+
+
 class Follow(Baseline):
-    """In 2D flight, a short rule that follows the crowd from the counts and its own position."""
+    """In 2D flight, follow the crowd by a short rule of the counts and the UAV's own position."""
 
     name = "follow"
 
 
+class Pacing(Baseline):
+    """In flight, ignore the counts and keep moving, since a slow move costs less than a hover.
+
+    Where energy is charged, it shows how much of a score takes no learning at all.
+    """
+
+    name = "pacing"
+
+
 class Planner(Baseline):
-    """In 3D flight, filters the hidden hotspot and plans ahead.
+    """In 3D flight, infer where the hidden hotspot is from the counts so far, and plan ahead.
 
     Its memory is `predict`'s `state`: pass that back in, with `episode_start` where one begins.
     """
 
     name = "planner"
 
-    def _act(self, observations: Array, state: Any, episode_start: Any) -> tuple[Array, Any]:
+    def _act(
+        self, observations: Array, users: Users | None, state: Any, episode_start: Any
+    ) -> tuple[Array, Any]:
         return self.rule(observations, state, episode_start)
 
 
 class PerfectKnowledge(Baseline):
-    """The paper's upper bound: the best position for the users' exact places, but not their fades.
+    """Go to the best placement for the users' exact places, without knowing their fades.
 
-    `predict` reads those places from the env that it was built with.
+    On the paper's task this is its upper bound. Unless the observation shows those places,
+    `predict` reads them from the env that the baseline was built with.
     """
 
     name = "perfect-knowledge"
+    _reads_users = True
 
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self._env = getattr(env, "unwrapped", env)
-
-    def _act(self, observations: Array, state: Any, episode_start: Any) -> tuple[Array, Any]:
-        env, areas = self._env, self.task.areas
-        places = env.get_attr("user_positions") if hasattr(env, "get_attr") else env.user_positions
-        places = [places] if isinstance(places, np.ndarray) else places
-        users = Users.packed(np.concatenate(places), np.array([len(p) for p in places]))
-        if not np.array_equal(users.counts(areas), observations[:, : areas.size]):
-            raise InputError(
-                "PerfectKnowledge needs the latest observation of the env that it was built with"
-            )
+    def _act(
+        self, observations: Array, users: Users | None, state: Any, episode_start: Any
+    ) -> tuple[Array, Any]:
         return self.rule(users), state
 
 
-BY_NAME: dict[str, type[Baseline]] = {kind.name: kind for kind in Baseline.__subclasses__()}
+BY_NAME: dict[str, Callable[[Any], Baseline]] = {
+    **{kind.name: kind for kind in Baseline.__subclasses__()},
+    "k-means-positions": partial(KMeans, on="positions"),
+}

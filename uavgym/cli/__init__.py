@@ -9,7 +9,7 @@ import typer
 from uavgym._errors import InputError
 from uavgym._signals import TERMINATED_STATUS, stoppable
 from uavgym._version import __version__
-from uavgym.cli import analysis, learning, sweeps
+from uavgym.cli import analysis, learning, raytrace, sweeps
 from uavgym.cli.help import GroupedCommand
 from uavgym.cli.output import tolerate_any_text
 
@@ -31,6 +31,7 @@ for _command in (
     sweeps.sweep,
     sweeps.suite,
     analysis.inspect,
+    raytrace.raytrace,
     learning.watch,
 ):
     app.command(cls=GroupedCommand)(_command)

@@ -23,6 +23,7 @@ class Flag(NamedTuple):
 
 
 Flags = dict[str, Flag]
+_STATIONS, _STATION_FLAG = "ground_stations", "--ground-station"
 _DERIVED_IN_3D = {"altitude": "the UAV's choice", "channel": "urban, or a random city's own"}
 
 
@@ -101,7 +102,8 @@ READING = CENTER | TRACE_READING | MAP_READING
 FILES = _group("Cell and users", trace=(Path, "A file, folder or zip of real positions", "none"))
 FILES |= READING
 # Those that matter to a placement, which is all that `plan` gives.
-PLACEMENT = SCENARIO | _subjects("Teams and altitude (3D)", "Cities (3D)") | FILES
+PLACEMENT = SCENARIO | _subjects("Teams and altitude (3D)", "Antenna and ground stations (3D)")
+PLACEMENT |= _subjects("Cities (3D)", "Radio maps (3D)") | FILES
 PLACEMENT |= {
     "env": ENVS["env"]._replace(default=f"{DEPLOY_2D}, or {DEPLOY_3D} with a 3D flag or --trace"),
     "grid": ENVS["grid"]._replace(default="4", subject="Teams and altitude (3D)"),
@@ -139,14 +141,20 @@ def with_flags(
     in `single`.
     """
     table = {name: flag for group in (*groups, single or {}) for name, flag in group.items()}
-    listed = {name for name in table if lists and table[name].kind is not bool} - {*(single or ())}
+    listed = {name for name in table if lists and table[name].kind not in (bool, list)} - {
+        *(single or ())
+    }
 
     def parameter(name: str) -> inspect.Parameter:
         kind, help, default, subject = table[name]
         flag = "--" + name.replace("_", "-") + ("/--month-first" if name == "day_first" else "")
-        many = name in listed
-        declared = option(help, default, flag, metavar="LIST" if many else None, subject=subject)
-        annotation: Any = Annotated[(str if many else kind) | None, declared]
+        typed: Any = str if name in listed else kind
+        metavar = "LIST" if name in listed else None
+        if name == _STATIONS:
+            flag, typed, metavar = _STATION_FLAG, list[str], "X,Y,H[,DBM]"
+            help += "; give the flag once for each"
+        declared = option(help, default, flag, metavar=metavar, subject=subject)
+        annotation: Any = Annotated[typed | None, declared]
         return inspect.Parameter(
             name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
         )
@@ -156,6 +164,10 @@ def with_flags(
         def run(**arguments: Any) -> None:
             flags = {name: value for name in table if (value := arguments.pop(name)) is not None}
             flags |= {k: split(k, v, table[k].kind) for k, v in flags.items() if k in listed}
+            if stations := flags.pop(_STATIONS, None):
+                flags[_STATIONS] = tuple(
+                    tuple(split(_STATION_FLAG[2:], s, float)) for s in stations
+                )
             command(flags=flags, **arguments)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]

@@ -18,7 +18,8 @@ Scheduler = Annotated[str | None, option("A Dask scheduler's address", "none")]
 Seeds = Annotated[str | None, option("Training seeds", "0,1,2", metavar="LIST")]
 _TASKS_ACROSS = 5  # of a scorecard, which is too wide for a terminal
 # These are split here, since the name of a file may hold a comma.
-_PATHS = {"trace": FILES["trace"]._replace(kind=str), "buildings": ENVS["buildings"]}
+_PATHS = {"trace": FILES["trace"]._replace(kind=str)}
+_PATHS |= {name: ENVS[name] for name in ("buildings", "radio_map")}
 
 
 @with_flags(ENVS, lists=True, single=_PATHS | READING)
@@ -40,7 +41,7 @@ def sweep(
 ) -> None:
     """Run scenarios x algorithms x seeds. A LIST is values between commas.
 
-    --trace and --buildings take lists too.
+    --trace, --buildings and --radio-map take lists too.
     """
     from uavgym.evaluation.results import unit_of
     from uavgym.sweep import read_settings, run_sweep

@@ -60,7 +60,7 @@ def best_beta(scenario: Scenario, effort: Effort | None = None, cells: int = 1) 
     record = _record(scenario, "majority-vote", beta, cells, quantity="beta_star")
     if effort is not None:
         # β* is at most 1/2, but with few users success stays almost level far beyond it.
-        last = 1 if scenario.objective == "success" and scenario.mean_users < 4 else 0.6
+        last = 1 if scenario.utility.counts_successes and scenario.mean_users < 4 else 0.6
         betas = np.arange(0, last + _SEARCH_STEP / 2, _SEARCH_STEP).round(2)
         wanted = effort.for_search(scenario)
         means, covariance, n = _simulate_vote(scenario, cells, betas, wanted, effort.seed)
@@ -109,7 +109,7 @@ def _task(scenario: Scenario, cells: int = 1) -> Task:
 def _record(
     scenario: Scenario, policy: str, value: float | None, cells: int = 1, **columns: Any
 ) -> Record:
-    success = scenario.objective == "success"
+    success = scenario.utility.counts_successes
     return {
         "quantity": "value",
         "policy": policy,

@@ -8,15 +8,28 @@ import numpy as np
 
 from uavgym._errors import InputError
 from uavgym.scenario.geometry import Array
+from uavgym.scenario.own_code import OwnCode
 
 
 class Channel(Protocol):
-    """What `channel=` accepts besides a name."""
+    """A channel of your own whose gain depends on distance and altitude. Every env takes one."""
 
     def gain(self, distance: Array, altitude: float) -> Array:
         """Mean power gain, linear and relative to `reference_gain_db`, in the shape of `distance`.
 
         `distance` is horizontal. It and `altitude` are in metres.
+        """
+
+
+class LinkChannel(Protocol):
+    """A channel of your own whose gain depends on where both ends are. The 3D envs take one."""
+
+    def link_gain(self, uavs: Array, users: Array) -> Array:
+        """Mean power gain, linear and relative to `reference_gain_db`, for each link.
+
+        Args:
+            uavs: (..., 3) the transmitters' x, y and height, in metres.
+            users: (..., 2) the users' x and y, in metres. The two arrays broadcast.
         """
 
 
@@ -107,7 +120,35 @@ class Checked:
         return answer.astype(float)
 
 
-Model = FreeSpace | Checked
+class OwnLinks:
+    """A user's `link_gain`, checked likewise."""
+
+    def __init__(self, channel: LinkChannel) -> None:
+        name = f"channel {type(channel).__name__}.link_gain()"
+        self._link_gain = OwnCode(name, channel.link_gain, "link")
+
+    def gain(self, air: Array, ground: Array) -> Array:
+        """From (3, ...) to (2, ...) metres. The other axes broadcast."""
+        ends = np.stack(np.broadcast_arrays(*air, *ground))
+        flat = ends.reshape(5, -1).T
+        if not len(flat):
+            return np.zeros(ends.shape[1:])
+        gains = self._link_gain(flat[:, :3], flat[:, 3:])
+        if gains.min() < 0:
+            raise InputError(
+                f"{self._link_gain.name} returned {gains.min():g}; a gain is at least 0, and "
+                "linear (not dB)"
+            )
+        return gains.reshape(ends.shape[1:])
+
+    def snr(self, reference: float, squared: Array, altitude: Height) -> Array:
+        raise InputError(
+            "a channel with link_gain has no one gain for each distance: it needs a 3D env, and "
+            "the paper's formulas do not cover it"
+        )
+
+
+Model = FreeSpace | Checked | OwnLinks
 PRESETS: dict[str, Model] = {
     "free-space": FreeSpace(),
     "suburban": LineOfSight(4.88, 0.43, 0.1, 21),
@@ -117,13 +158,20 @@ PRESETS: dict[str, Model] = {
 }
 
 
-def resolve(channel: Any) -> Model:
+def is_link_channel(channel: Any) -> bool:
+    return callable(getattr(channel, "link_gain", None)) and not isinstance(channel, type)
+
+
+def resolve(channel: Any, in_3d: bool) -> Model:
     """The model behind the `channel` keyword."""
+    if is_link_channel(channel) and (in_3d or not hasattr(channel, "gain")):
+        return OwnLinks(channel)
     if isinstance(channel, str) and channel in PRESETS:
         return PRESETS[channel]
     if callable(getattr(channel, "gain", None)) and not isinstance(channel, type):
         return Checked(channel)
     raise InputError(
         f"channel must be one of {', '.join(map(repr, PRESETS))}, or an object with a "
-        f"gain(distance, altitude) method, got {channel!r}"
+        f"gain(distance, altitude) method, or in 3D a link_gain(uavs, users) method, "
+        f"got {channel!r}"
     )

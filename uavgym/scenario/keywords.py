@@ -13,8 +13,7 @@ MIN_MEAN_USERS = 1e-12
 MAX_GRID = 32
 MAX_TEAM = 16
 MAX_FLEET = 4096
-PAPER_OBJECTIVES = ("throughput", "success")
-OBJECTIVES = (*PAPER_OBJECTIVES, "rate", "fairness")
+MAX_SHOWN_USERS = 2**21
 
 
 @dataclass(frozen=True)
@@ -49,8 +48,9 @@ _DECIBELS, _LENGTHS, _SPEEDS = (-300, 300), (1e-3, 1e7), (0, 1000)
 # fmt: off
 SUBJECTS: dict[str, tuple[Keyword, ...]] = {
     "Cell and users": (
-        Keyword("objective", str, "throughput", "throughput or success; in 3D also rate or "
-                "fairness", choices=OBJECTIVES),
+        Keyword("objective", str, "throughput", "throughput or success; in 3D also rate, "
+                "fairness, min-rate, or a function of your own, which a flag names as "
+                "FILE.py:FUNCTION"),
         Keyword("mean_users", float, 4.0, "Mean number of users in a cell, mu", "",
                 (MIN_MEAN_USERS, MAX_MEAN_USERS)),
         Keyword("density", float, None, "Users per m (1D) or per square m",
@@ -96,12 +96,28 @@ SUBJECTS: dict[str, tuple[Keyword, ...]] = {
                 unset="R / 20, in flight R / 5"),
         Keyword("altitude_step", float, 50.0, "Spacing of their heights", "m", _LENGTHS),
     ),
+    "Antenna and ground stations (3D)": (
+        Keyword("beamwidth_deg", float, None, "Half-power width of each UAV's antenna, which "
+                "points down", "degrees", (1e-3, 180), unset="the same gain in all directions"),
+        Keyword("ground_stations", list, (), "Fixed transmitters, each with an x, y and height in "
+                "m, and perhaps a power in dBm", unset="none"),
+    ),
+    "What the agent sees (3D)": (
+        Keyword("observation", str, "counts", "counts of users by square, or their positions",
+                choices=("counts", "positions")),
+        Keyword("max_users", int, None, "Users whose positions are shown", "",
+                (1, MAX_SHOWN_USERS), unset="enough for all but one slot in a million"),
+    ),
     "Cities (3D)": (
         Keyword("buildings", str, None, "A file of buildings, or a random city: suburban, urban, "
                 "dense-urban or high-rise", unset="open ground"),
         Keyword("city_seed", int, 0, "Seed of a random city", "", (0, 2**32 - 1)),
         Keyword("ground_step", float, None, "Spacing of the places where users stand", "m",
                 (1e-6, 1e7), unset="R / 50"),
+    ),
+    "Radio maps (3D)": (
+        Keyword("radio_map", str, None, "A table of ray-traced or measured gains, or its file",
+                unset="use --channel"),
     ),
     "Flight": (
         Keyword("max_speed", float, 20.0, "Speed in 2D flight, or inf to jump", "m/s",
@@ -113,6 +129,8 @@ SUBJECTS: dict[str, tuple[Keyword, ...]] = {
         Keyword("energy_weight", float, 0.0, "Reward lost for energy", "units per J", (0, 1e9)),
         Keyword("crowd", str, "markov", "Who 3D flight serves: markov or gauss-markov",
                 choices=("markov", "gauss-markov")),
+        Keyword("sensing_radius", float, None, "How far a UAV sees users in 3D flight", "m",
+                (0, 1e8), above=True, unset="the whole cell"),
     ),
     "Gauss-Markov crowd": (
         Keyword("hotspots", int, 1, "Number of drifting hotspots; 0 is uniform users", "", (0, 64)),
@@ -141,6 +159,9 @@ _ALTERNATIVES = (
 
 def names_in(*subjects: str) -> tuple[str, ...]:
     return tuple(keyword.name for subject in subjects for keyword in SUBJECTS[subject])
+
+
+ONLY_3D = names_in(*(subject for subject in SUBJECTS if subject.endswith("(3D)")))
 
 
 def checked(name: str, value: Any) -> Any:

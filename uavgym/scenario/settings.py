@@ -3,24 +3,25 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from uavgym._errors import InputError, known_keywords, number, one_of
-from uavgym.scenario.channel import Channel, Checked, Model, resolve
+from uavgym.scenario.antenna import GroundStations
+from uavgym.scenario.channel import Channel, Checked, FreeSpace, Height, Model, OwnLinks, resolve
 from uavgym.scenario.fading import Rician
 from uavgym.scenario.geometry import Array
 from uavgym.scenario.keywords import (
     DEFAULTS,
     MAX_MEAN_USERS,
     MIN_MEAN_USERS,
-    PAPER_OBJECTIVES,
     checked,
     names_in,
     override,
     read,
 )
+from uavgym.scenario.objectives import PAPER_OBJECTIVES, Objective, objective_of
 
 KEYWORDS = names_in("Cell and users", "Radio")
 _LIGHT_SPEED = 299_792_458.0  # m/s
@@ -47,7 +48,7 @@ class Scenario:
     """
 
     dim: int
-    objective: str
+    objective: Any  # a name, or in 3D a function
     mean_users: float
     half_width: float
     altitude: float
@@ -60,7 +61,10 @@ class Scenario:
     bandwidth_mhz: float
     carrier_ghz: float | None = field(compare=False)
     model: Model = field(init=False, repr=False)  # what `channel` names
+    utility: Objective = field(init=False, repr=False, compare=False)  # what `objective` names
     _given: dict[str, Any] = field(init=False, repr=False, compare=False)
+    ground_stations: GroundStations = field(default=(), init=False, repr=False)  # only 3D has any
+    _in_3d: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -84,20 +88,26 @@ class Scenario:
     ) -> None:
         arguments = locals()
         known_keywords(unknown, KEYWORDS)
+        if callable(objective):
+            raise InputError("an objective of your own needs UAVDeploy3D-v0 or UAVFlight3D-v0")
         one_of("objective", objective, PAPER_OBJECTIVES)
         self._set(dim, {name: arguments[name] for name in KEYWORDS}, checked("altitude", altitude))
         self.require_reachable(float(self.snr(self._scan).max()), f"at altitude={self.altitude:g}")
 
     def _set(self, dim: int, keywords: dict[str, Any], altitude: float | None) -> None:
-        plain = ("objective", "half_width", "tx_power_dbm", "rician_k_db", "bandwidth_mhz")
+        plain = ("half_width", "tx_power_dbm", "rician_k_db", "bandwidth_mhz")
         given = {k: v for k, v in keywords.items() if not isinstance(v, _Unsaid | None)}
         channel = keywords.get("channel", DEFAULTS["channel"])
+        objective = keywords.get("objective", DEFAULTS["objective"])
+        utility = objective_of(objective)
         vars(self).update(
             read(keywords, *plain, "carrier_ghz"),
             dim=one_of("dim", dim, (1, 2)),
             altitude=altitude,
             channel=channel,
-            model=resolve(channel),
+            model=resolve(channel, self._in_3d),
+            objective=objective if utility.function else utility.name,
+            utility=utility,
             _given=given,
         )
         for pair in (
@@ -145,7 +155,7 @@ class Scenario:
             met = bool(self.fading.exceeds(np.array(self.threshold / best)) > 1e-9)
         # A task that is not paid for success and left the threshold alone may fly at any height.
         moved = self.snr_threshold_db != DEFAULTS["snr_threshold_db"]
-        if not met and (self.objective == "success" or moved):
+        if not met and (self.utility.counts_successes or moved):
             best_db = 10 * math.log10(best) if best > 0 else -math.inf
             raise UnreachableThresholdError(
                 f"no user can meet the threshold snr_threshold_db={self.snr_threshold_db:g}: the "
@@ -199,7 +209,26 @@ class Scenario:
         return self.altitude
 
     def snr_at_squared(self, squared: Array) -> Array:
-        return self.model.snr(self.reference_snr, squared, self.fixed_altitude)
+        return self.radial_snr(squared, self.fixed_altitude)
+
+    @property
+    def is_radial(self) -> bool:
+        """Whether the channel's gain depends on distance and altitude alone."""
+        return not isinstance(self.model, OwnLinks)
+
+    @property
+    def is_free_space(self) -> bool:
+        """Whether a link is the paper's, but for any fading."""
+        return type(self.model) is FreeSpace
+
+    def radial_snr(self, squared: Array, altitude: Height) -> Array:
+        """Mean SNR over open ground, at squared horizontal distances from a UAV."""
+        snr = self.model.snr(self.reference_snr, squared, altitude)
+        return self.with_beam(snr, squared, altitude)
+
+    def with_beam(self, snr: Array, squared: Array, altitude: Height) -> Array:
+        """The paper's antenna has the same gain in all directions."""
+        return snr
 
     @cached_property
     def coverage_edges(self) -> tuple[float, ...]:

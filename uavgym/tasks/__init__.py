@@ -5,7 +5,8 @@ from typing import Any
 
 from uavgym._errors import one_of
 from uavgym._unwrap import task_beneath
-from uavgym.scenario.keywords import names_in
+from uavgym.scenario.keywords import DEFAULTS, ONLY_3D, names_in
+from uavgym.scenario.objectives import PAPER_OBJECTIVES
 from uavgym.tasks.deploy_3d import Deploy3D
 from uavgym.tasks.flight_2d import Flight2D
 from uavgym.tasks.flight_3d import Flight3D
@@ -44,9 +45,10 @@ def deploy_id(dim: Any) -> str:
 
 def default_id(keywords: Mapping[str, Any]) -> str:
     """The id meant where none is named: the paper's, unless a keyword belongs to 3D."""
-    only_3d = keywords.keys() & names_in("Teams and altitude (3D)", "Cities (3D)")
-    shares = keywords.get("objective") in ("rate", "fairness")
-    return FLIGHT_3D if "crowd" in keywords else DEPLOY_3D if only_3d or shares else DEPLOY_2D
+    if keywords.keys() & {"crowd", "sensing_radius"}:
+        return FLIGHT_3D
+    papers = keywords.get("objective", DEFAULTS["objective"]) in PAPER_OBJECTIVES
+    return DEPLOY_2D if papers and not keywords.keys() & ONLY_3D else DEPLOY_3D
 
 
 def task_of(env: Any) -> Task:

@@ -31,7 +31,7 @@ class Deploy3D(SpaceTask):
 
     def _codec(self) -> Codec:
         if self.action_mode == "continuous":
-            return Anywhere(self.scenario, self.uavs, None if self.city is None else self.hover)
+            return Anywhere(self.scenario, self.uavs, self.hover if self.hover.obstructed else None)
         if self.action_mode == "discrete":
             return OnLattice(self.hover, self.uavs)
         if self.uavs > 1:
@@ -45,9 +45,8 @@ class Deploy3D(SpaceTask):
 
     def motion(self, rows: int) -> Motion:
         home = np.array([[0, 0, self.scenario.max_altitude]] * self.uavs)
-        return Jump(
-            home if self.city is None else self.hover.points[self.hover.nearest(home)], rows
-        )
+        hover = self.hover
+        return Jump(hover.points[hover.nearest(home)] if hover.obstructed else home, rows)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "placers"}

@@ -8,7 +8,9 @@ from typing import Any
 
 from uavgym._errors import InputError, one_of
 from uavgym.cities import CITY_NAMES, City, load_buildings
+from uavgym.scenario.objective_file import load_objective
 from uavgym.tasks import DEPLOY_3D, ENV_IDS, FLIGHT_3D, default_id, defaults_of
+from uavgym.tasks.surroundings import radio_map_of
 from uavgym.traces import load_trace
 
 TRACE_OPTIONS = (
@@ -26,22 +28,30 @@ def load_files(
     saved: Mapping[str, Any] | None = None,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """`keywords` for the env: `trace` loaded as `users`, and a file in `buildings` as a city.
+    """`keywords` for the env: `trace` loaded as `users`, and each other file as what it holds.
 
-    Both are read at one half-width and about one centre, which is the map's unless given. `saved`
+    A trace and buildings are read at one half-width and about one centre, which is the map's unless given. `saved`
     is the description of an agent's task, whose files were read with the defaults to use now.
     """
     rest, saved = dict(keywords), saved or {}
     env_id = one_of("env", str(env_id or default_id(rest)).removeprefix("uavgym:"), ENV_IDS)
+    if "objective" in rest:
+        rest["objective"] = load_objective(rest["objective"])
     in_3d = env_id in (DEPLOY_3D, FLIGHT_3D)
     if rest.get("buildings") is not None and not in_3d:
         raise InputError(f"--buildings is for {DEPLOY_3D} and {FLIGHT_3D}, not {env_id}")
     trace, map_file = rest.pop("trace", None), map_path(rest.get("buildings"))
     refuse_stray(rest, trace=trace is not None, buildings=map_file is not None)
+    radio_map = radio_map_of(rest.get("radio_map")) if in_3d else None
+    if radio_map is not None:
+        rest["radio_map"] = radio_map
     if trace is None and map_file is None:
         return rest
 
     cell = _taken(rest, "center", "half_width")
+    if radio_map is not None:
+        cell.setdefault("half_width", radio_map.half_width)
+        cell = ({"center": radio_map.center} if radio_map.center else {}) | cell
     if in_3d:
         cell.setdefault("half_width", saved.get("half_width", defaults_of(env_id)["half_width"]))
     trained = _described(saved, "users", "trace")

@@ -19,7 +19,7 @@ from uavgym.world.hotspot import Gathering, MarkovCrowd, MarkovEpisode
 from uavgym.world.motion import EPISODE_STEPS, Motion
 from uavgym.world.moves import Airspace, LatticeFlight
 from uavgym.world.populations import Ahead, Population, Settled
-from uavgym.world.sensors import Joined, OwnState
+from uavgym.world.sensors import Joined, Nearby, OwnState
 from uavgym.world.users import batch_cells
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _ENERGY = ("slot_seconds", "battery", "energy_weight")
 
 
 class Flight3D(SpaceTask):
-    accepted = (*SpaceTask.accepted, *_ENERGY, "crowd", *MOBILITY_KEYWORDS)
+    accepted = (*SpaceTask.accepted, *_ENERGY, "crowd", "sensing_radius", *MOBILITY_KEYWORDS)
     episodic = True
     _hover_steps = 5
 
@@ -42,7 +42,10 @@ class Flight3D(SpaceTask):
         self.airspace = Airspace(self.scenario, self.hover, self.slot_seconds, self.battery)
         self.hover.central(self.uavs)  # refuses a team that has nowhere to start
         own = OwnState(self.uavs, 3)
-        self.sensor, self.plain, self.codec = Joined(self.areas, own), own.size, Steps(self.uavs)
+        self.sensor, self.plain, self.codec = Joined(self.sensor, own), own.size, Steps(self.uavs)
+        (self.sensing_radius,) = read(given, "sensing_radius").values()
+        if self.sensing_radius is not None:
+            self.sensor = Nearby(self.sensor, self.sensing_radius)
 
         if self.source is not None and "crowd" in given:
             raise InputError("crowd chooses simulated users: omit it or users")
@@ -50,15 +53,16 @@ class Flight3D(SpaceTask):
         instead = {None: "users", "markov": "give crowd='gauss-markov'", "gauss-markov": None}
         self.mobility = mobility_of(given, instead[self.crowd])
         markov = self.crowd == "markov"
-        self.gathering = Gathering(self.scenario, self.terrain, self.uavs) if markov else None
+        self.gathering = Gathering(self.scenario, self.terrain, self.links) if markov else None
 
-    def _outdated(self, changes: Mapping[str, Any]) -> set[str]:
+    def outdated_by(self, changes: Mapping[str, Any]) -> set[str]:
         crowd = MOBILITY_KEYWORDS if changes.get("crowd") == "markov" else ()
-        return {*super()._outdated(changes), *crowd}
+        return {*super().outdated_by(changes), *crowd}
 
     def _own_keywords(self) -> dict[str, Any]:
         keywords = super()._own_keywords() | {name: getattr(self, name) for name in _ENERGY}
         keywords |= {"crowd": self.crowd} if self.crowd else {}
+        keywords |= {"sensing_radius": self.sensing_radius} if self.sensing_radius else {}
         return keywords | (asdict(self.mobility) if self.mobility else {})
 
     def motion(self, rows: int) -> Motion:

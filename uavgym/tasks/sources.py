@@ -1,4 +1,4 @@
-"""Keywords that follow from an object the user brings: a trace, a source of users, or a city."""
+"""Keywords that follow from an object the user brings: a trace, or a source of users."""
 
 import math
 from collections.abc import Mapping
@@ -8,8 +8,10 @@ import numpy as np
 
 from uavgym._errors import InputError
 from uavgym.cities import City
+from uavgym.radio_maps import RadioMap
 from uavgym.scenario.geometry import Array
 from uavgym.scenario.keywords import names_in, read
+from uavgym.scenario.objectives import function_name
 from uavgym.traces import Trace
 from uavgym.world.crowd import Mobility
 
@@ -20,8 +22,14 @@ def among(given: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: given[name] for name in names if name in given}
 
 
-def describe(value: Any) -> Any:
-    """A keyword's value for JSON."""
+def describe(value: Any, name: str = "") -> Any:
+    """The value of the keyword `name` for JSON."""
+    if name == "objective" and callable(value):
+        return {"function": function_name(value)}
+    if name == "ground_stations":
+        return [list(station) for station in value]
+    if isinstance(value, RadioMap):
+        return {"radio_map": value.describe()}
     if isinstance(value, Trace):
         return {"trace": value.describe()}
     if isinstance(value, City):
@@ -58,34 +66,6 @@ def fit_to_source(keywords: dict[str, Any], source: Any, dim: int) -> dict[str, 
     if keywords.get("mean_users") is None and keywords.get("density") is None:
         keywords = keywords | {"mean_users": getattr(source, "mean_users", None)}
     return from_trace(keywords, source, "half_width")
-
-
-def fit_to_city(keywords: dict[str, Any], city: City, source: Any) -> dict[str, Any]:
-    """The scenario's `keywords`, with the cell of a loaded city."""
-    if isinstance(source, Trace):
-        _require_one_centre(city, source)
-    if keywords.get("half_width", city.half_width) != city.half_width:
-        whose = "the trace's " if isinstance(source, Trace) else ""
-        raise InputError(
-            f"{whose}half_width={keywords['half_width']!r} differs from the city's "
-            f"{city.half_width:g}: pass that half_width to load_buildings"
-        )
-    return keywords | {"half_width": city.half_width}
-
-
-def _require_one_centre(city: City, trace: Trace) -> None:
-    if city.center is None:
-        return
-    if not trace.in_degrees:
-        raise InputError(
-            f"the trace is in metres about {trace.center}, and the map is about the centre "
-            f"{city.center} in degrees: give the trace latitudes and longitudes"
-        )
-    if np.abs(np.subtract(city.center, trace.center)).max() > 1e-5:  # about a metre
-        raise InputError(
-            f"the map's centre {city.center} differs from the trace's {trace.center}: load both "
-            "with the same center"
-        )
 
 
 def mobility_of(given: Mapping[str, Any], unless: str | None) -> Mobility | None:

@@ -11,7 +11,13 @@ from uavgym.scenario.keywords import DEFAULTS
 from uavgym.tasks import Task, make_task
 from uavgym.tasks.sources import MOBILITY_KEYWORDS, describe
 
-_FLAGS = {"users": "--trace", "channel": "--channel", "buildings": "--buildings"}
+_FLAGS = {
+    "users": "--trace",
+    "channel": "--channel",
+    "buildings": "--buildings",
+    "objective": "--objective FILE.py:FUNCTION",
+    "radio_map": "--radio-map",
+}
 
 
 def stored_keywords(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,9 +50,8 @@ def changed_task(record: Mapping[str, Any], changes: dict[str, Any], whose: str)
         brought |= {*MOBILITY_KEYWORDS, "crowd", "half_width", "slot_seconds"}
         brought |= {"mean_users"} if saved.get("users") != describe(trace) else set()
     if not isinstance(changes.get("buildings", ""), str):  # and so does a city from a file
-        brought |= {"half_width", "city_seed"}
-    if changes.get("crowd") == "markov":
-        brought |= set(MOBILITY_KEYWORDS)
+        brought.add("half_width")
+    brought |= trained.outdated_by(changes)
     keywords = {name: value for name, value in keywords.items() if name not in brought}
     task = make_task(record["env"], override(keywords, changes))
 
@@ -66,12 +71,14 @@ def _given(record: Mapping[str, Any]) -> dict[str, Any]:
         keywords["ground_step"] = record["keywords"]["ground_step"]
     if not isinstance(record.get("given"), list):  # an older file, from before noise was derived
         return {k: v for k, v in keywords.items() if (k, v) != ("noise_dbm", DEFAULTS["noise_dbm"])}
-    given = {*record["given"], *["mean_users"] * ("density" in record["given"])}
+    given = {*record["given"], "max_users", *["mean_users"] * ("density" in record["given"])}
     return {name: value for name, value in keywords.items() if name in given}
 
 
 def _city_of(keywords: Mapping[str, Any]) -> str:
-    """Which city a task's description has, in words that differ when the cities do."""
+    """Which place a task's description has, in words that differ when the places do."""
+    if isinstance(radio_map := keywords.get("radio_map"), dict):
+        return f"the radio map with the hash {radio_map.get('radio_map', {}).get('sha256')!s:.12}"
     buildings = keywords.get("buildings")
     if isinstance(buildings, dict):
         city = buildings.get("city", {})

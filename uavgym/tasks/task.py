@@ -17,7 +17,7 @@ from uavgym.traces import Trace
 from uavgym.world.motion import Motion
 from uavgym.world.populations import Ahead, Draw, Independent, Population, Replay, Settled
 from uavgym.world.radio import Radio
-from uavgym.world.sensors import Counter, Sensor
+from uavgym.world.sensors import Counter, Nearby, Positions, Sensor, enough_rows
 from uavgym.world.simulator import Simulator
 from uavgym.world.terrain import Terrain
 from uavgym.world.users import Users, UserSource, batch_cells, check_batch
@@ -26,10 +26,11 @@ if TYPE_CHECKING:
     from uavgym.baselines.rules import Rules
     from uavgym.cities import City
     from uavgym.optimum.scale import Scale
+    from uavgym.radio_maps import RadioMap
     from uavgym.tasks.crews import Crew
 
 _BLOCK_USERS = 2048  # drawn at once for a single env
-_SHAPING = ("action_mode", "observe_neighbors", "cells", "grid", "uavs")
+_SHAPING = ("action_mode", "observe_neighbors", "cells", "grid", "uavs", "observation", "max_users")
 _LATTICE = (
     "half_width", "altitude", "min_altitude", "max_altitude", "position_step", "altitude_step",
 )  # fmt: skip
@@ -46,17 +47,20 @@ class Task:
     scenario: Scenario
     terrain: Terrain
     sensor: Sensor
-    areas: Counter  # whose counts begin each observation
+    areas: Counter  # in which users are counted
+    positions: Positions | None = None  # what the agent sees in place of the counts, if anything
     radio: Radio
     codec: Codec
     draw: Draw  # of independent realizations
 
     rows = 1  # of a batch that one env takes: a fleet takes one for each UAV
     uavs = 1  # in one row
+    links = 1  # of each user: one to each UAV and ground station of its row
     middle: int | None = None  # a row of each env that is also reported alone
     plain = 0  # numbers after the counts in an observation that are not counts
     energy_weight = 0.0
     city: "City | None" = None
+    radio_map: "RadioMap | None" = None
     may_land = False  # whether the battery was set, and so may end an episode
 
     def __init__(self, env_id: str, dim: int, keywords: Mapping[str, Any]) -> None:
@@ -82,17 +86,17 @@ class Task:
 
     def description(self) -> dict[str, Any]:
         """`keywords` for a JSON file. Objects cannot be stored, so they are described."""
-        return {name: describe(value) for name, value in self.keywords().items()}
+        return {name: describe(value, name) for name, value in self.keywords().items()}
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keywords changed. What was derived, not given, is derived again."""
-        gone = self._outdated(changes)
+        gone = self.outdated_by(changes)
         kept = {name: value for name, value in self.given.items() if name not in gone}
         task = type(self)(self.env_id, self.scenario.dim, override(kept, changes))
         task.lineage = self.lineage
         return task
 
-    def _outdated(self, changes: Mapping[str, Any]) -> set[str]:
+    def outdated_by(self, changes: Mapping[str, Any]) -> set[str]:
         """The settings of a part that `changes` take away."""
         return set()
 
@@ -114,8 +118,9 @@ class Task:
     @property
     def center(self) -> tuple[float, float] | None:
         """The cell's latitude and longitude, if a map or a trace puts it on the Earth."""
-        if self.city is not None and self.city.center is not None:
-            return self.city.center
+        for place in (self.city, self.radio_map):
+            if place is not None and place.center is not None:
+                return place.center
         return self.trace.center if self.trace is not None and self.trace.in_degrees else None
 
     # Simulating
@@ -138,7 +143,7 @@ class Task:
         return shaping or [name for name in differing if name in _LATTICE] or differing
 
     def check_batch(self, rows: int) -> None:
-        check_batch(rows, self.scenario, self.uavs, self.sensor.size)
+        check_batch(rows, self.scenario, self.links, self.sensor.size)
 
     def motion(self, rows: int) -> Motion:
         raise NotImplementedError
@@ -176,6 +181,54 @@ class Task:
         raise InputError(
             f"{self.env_id} has one agent: for PettingZoo use a 3D id, or uavgym.fleet_env"
         )
+
+    # What the agent sees, and what the baselines do
+
+    @property
+    def whole_sensor(self) -> Sensor:
+        """The sensor without any limit to its range."""
+        return self.sensor.sensor if isinstance(self.sensor, Nearby) else self.sensor
+
+    @property
+    def observes_counts(self) -> bool:
+        """Whether an observation begins with the counts of all the users."""
+        return self.positions is None and self.whole_sensor is self.sensor
+
+    @property
+    def shows_everyone(self) -> bool:
+        """Whether an observation shows where all the users are, in all but the rarest slots."""
+        if self.positions is None or self.whole_sensor is not self.sensor:
+            return False
+        return self.positions.shown >= enough_rows(self.scenario.mean_users)
+
+    def agent_views(self, simulator: Simulator) -> Array:
+        """(rows, uavs, size) what each UAV of a team sees by itself."""
+        if isinstance(self.sensor, Nearby):
+            return self.sensor.observe_each(simulator.users, simulator.motion)
+        return simulator.observe()[:, None].repeat(self.uavs, axis=1)
+
+    def with_all_counts(self, observations: Array, users: Users) -> Array:
+        """`observations` as they would be if the agent saw the counts of all the `users`."""
+        if self.observes_counts:
+            return observations
+        own_state = observations[:, (self.positions or self.areas).size :]
+        return np.hstack([users.counts(self.areas), own_state])
+
+    def users_shown(self, observations: Array) -> Users | None:
+        """The users behind `observations`, if those show where every one of them is."""
+        if self.positions is None or self.whole_sensor is not self.sensor:
+            return None
+        return self.positions.users(observations[:, : self.positions.size])
+
+    def could_show(self, observations: Array, users: Users) -> bool:
+        """Whether `observations` may be of these `users`. A partial view proves little."""
+        if users.cells != len(observations):
+            return False
+        if self.positions is not None:
+            shown = observations[:, 2 : self.positions.size : 3].sum(axis=1)
+            return bool((shown <= users.sizes).all())
+        unseen = users.counts(self.areas) - observations[:, : self.areas.size]
+        return not unseen.any() if self.observes_counts else bool(unseen.min() >= 0)
 
     # Scoring
 
@@ -223,6 +276,9 @@ class Task:
     def _steps_at_low_load(self) -> int:
         return 100_000
 
+    def require_affordable(self) -> None:
+        """Refuse a benchmark that would take too long, and say which setting to lower."""
+
     def notes(self) -> list[str]:
         """What a reader of this task's table needs to know."""
         held_out = "Scored on the last 30% of the trace, which nothing was fitted to."
@@ -234,6 +290,12 @@ class Task:
     def plan_form(self) -> str | None:
         """What `plan` answers with: a "displacement", a "placement", or None for no plan."""
         return None
+
+    def for_planning(self, clearance: float = 0.0) -> Self:
+        """The task that `plan` solves. It may use the ceiling, and keeps metres from buildings."""
+        if clearance:
+            raise InputError("clearance keeps UAVs away from buildings: give buildings too")
+        return self
 
     def plan(self, counts: list[int] | None) -> dict[str, Any]:
         """Where to hover for the task's users, and for `counts`. Ready for JSON."""
@@ -274,7 +336,7 @@ class Task:
         parts.append(scenario.channel if isinstance(scenario.channel, str) else "own channel")
         if scenario.rician_k_db is not None:
             parts.append(f"K = {scenario.rician_k_db:g} dB")
-        if scenario.objective == "success" and scenario.coverage_radius is not None:
+        if scenario.utility.counts_successes and scenario.coverage_radius is not None:
             parts.append(f"ρ = {scenario.coverage_radius:.0f} m")
         return parts
 

@@ -10,7 +10,7 @@ from uavgym.world.radio import rate
 def mean_payoff(scenario: Scenario, snr: Array) -> Array:
     """A user's success, or else its bit/s/Hz, averaged over fading about a mean `snr`."""
     fading = scenario.fading
-    if scenario.objective == "success":
+    if scenario.utility.counts_successes:
         if fading is None:
             return (snr >= scenario.threshold) * 1.0
         return fading.exceeds(scenario.threshold / np.maximum(snr, 1e-150))

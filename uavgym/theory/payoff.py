@@ -8,6 +8,7 @@ import numpy as np
 
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
+from uavgym.scenario.objectives import THROUGHPUT
 from uavgym.world import radio
 
 Radial = Callable[[Array], Array]
@@ -15,7 +16,7 @@ Radial = Callable[[Array], Array]
 
 def is_step(scenario: Scenario) -> bool:
     """Whether a user is simply covered or not."""
-    return scenario.objective == "success" and scenario.fading is None
+    return scenario.utility.counts_successes and scenario.fading is None
 
 
 def disk_radius(scenario: Scenario) -> float | None:
@@ -29,25 +30,24 @@ def disk_radius(scenario: Scenario) -> float | None:
 
 
 def is_papers_throughput(scenario: Scenario) -> bool:
-    free_space = isinstance(scenario.channel, str) and scenario.channel == "free-space"
-    return free_space and scenario.objective == "throughput" and scenario.fading is None
+    return scenario.is_free_space and scenario.utility == THROUGHPUT and scenario.fading is None
 
 
 def _expected(scenario: Scenario, distance: Array) -> Array:
     snr = scenario.snr(distance)
     if scenario.fading is None:
         return radio.payoff(scenario, snr)
-    if scenario.objective == "success":
+    if scenario.utility.counts_successes:
         return scenario.fading.exceeds(scenario.threshold / np.maximum(snr, 1e-150))
     gains, weights = scenario.fading.quadrature()
-    return radio.rate(snr[..., None] * gains) @ weights
+    return radio.payoff(scenario, snr[..., None] * gains) @ weights
 
 
 def radial_knots(scenario: Scenario) -> Array:
     """Distances across the cell, dense beneath the UAV and about each edge of coverage."""
     far, scale = scenario.diameter, scenario.fixed_altitude
     knots = [scale * np.sinh(np.linspace(0, math.asinh(far / scale), 1200))]
-    if scenario.objective == "success":
+    if scenario.utility.counts_successes:
         near = np.geomspace(1e-7, 0.1, 120)
         knots += [edge * (1 + np.r_[-near, 0, near]) for edge in scenario.coverage_edges]
     return np.unique(np.minimum(np.concatenate(knots), far))

@@ -148,7 +148,7 @@ def _summit(scenario: Scenario, places: Array) -> Array:
     starts = np.concatenate([on_users.reshape(-1, dim), grid[point]])
     # Other payoffs have shoulders, so a summit can lie between users and be narrower than the grid.
     # Where a payoff may fall as a cliff, it can lie anywhere.
-    if scenario.objective == "success" or not isinstance(scenario.channel, str):
+    if scenario.utility.counts_successes or not isinstance(scenario.channel, str):
         found = best_square(scenario, places, halvings=10, most=(4 + k) * dim)
         problem, starts = np.concatenate([problem, everyone]), np.concatenate([starts, found])
     elif not is_papers_throughput(scenario) and k > 1:

@@ -21,7 +21,7 @@ _LOWEST = 1.0  # m
 def _at_altitude(scenario: Scenario, altitude: float) -> Scenario | None:
     """The same radio at another height; None where no user would be served."""
     held = {
-        "snr_threshold_db": scenario.snr_threshold_db if scenario.objective == "success" else None
+        "snr_threshold_db": scenario.snr_threshold_db if scenario.utility.counts_successes else None
     }
     try:
         return scenario.replace(altitude=altitude, **held)

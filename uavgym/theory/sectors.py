@@ -82,7 +82,7 @@ def _triangle(scenario: Scenario, x: Array, y: Array) -> Array:
     x = np.maximum(x, 1e-9 * scenario.half_width)
     end = np.arcsinh(y / x)
     stops = [np.zeros(x.shape), end]
-    if scenario.objective == "success":  # under light fading, φ falls almost as a step
+    if scenario.utility.counts_successes:  # under light fading, φ falls almost as a step
         rims = (np.arccosh(np.maximum(edge / x, 1)) for edge in scenario.coverage_edges)
         stops[1:1] = [np.minimum(rim, end) for rim in rims]
     if not isinstance(scenario.channel, str):  # a user's gain may ripple or jump anywhere

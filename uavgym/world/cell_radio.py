@@ -1,4 +1,4 @@
-"""The radio of one or more UAVs over one cell, whose users share each UAV's band."""
+"""The radio of one cell in 3D: UAVs and ground stations, each with a band that its users share."""
 
 import math
 from dataclasses import dataclass
@@ -7,77 +7,143 @@ from typing import Any
 
 import numpy as np
 
-from uavgym.scenario import Scenario
+from uavgym.scenario import Scenario3D
 from uavgym.scenario.channel import FreeSpace
 from uavgym.scenario.geometry import Array
-from uavgym.world.radio import BITS_PER_NAT, FEW_USERS, rate
+from uavgym.scenario.objectives import FAIRNESS, RATE, SUCCESS, THROUGHPUT
+from uavgym.world.radio import BITS_PER_NAT, FEW_USERS
+from uavgym.world.service import DenseReception, RaggedReception
 from uavgym.world.terrain import OpenGround, Terrain
 from uavgym.world.users import Users
+
+_REPORTED = (THROUGHPUT, SUCCESS, RATE, FAIRNESS)  # in `info`, whatever the objective
 
 
 @dataclass(frozen=True)
 class CellRadio:
-    """Positions are (rows, uavs, 3) metres. On a `shared` band the other UAVs interfere."""
+    """Positions are (rows, uavs, 3) metres. On a `shared` band the other transmitters interfere."""
 
-    scenario: Scenario
+    scenario: Scenario3D
     terrain: Terrain
     uavs: int
     shared: bool
-    measures = ("throughput", "success", "rate", "fairness", "jain")
+    measures = (*(objective.name for objective in _REPORTED), "jain")
+
+    # What the parts allow a shortcut to assume
+
+    @property
+    def stations(self) -> Array:
+        """(stations, 3) metres."""
+        return self.terrain.stations
+
+    @cached_property
+    def transmitters(self) -> int:
+        """The UAVs, and then the ground stations."""
+        return self.uavs + len(self.stations)
+
+    @property
+    def radial(self) -> bool:
+        """Whether a UAV's link depends on its distance and altitude alone."""
+        return isinstance(self.terrain, OpenGround) and self.scenario.is_radial
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether turning or mirroring the users and the UAVs together leaves the reward alone."""
+        return self.radial and not len(self.stations) and self.scenario.utility.function is None
+
+    @property
+    def cacheable(self) -> bool:
+        """Whether the keywords say all about it. Nothing tells two functions of a user's apart."""
+        return isinstance(self.scenario.channel, str) and self.scenario.utility.function is None
+
+    # Links
 
     def faded(self, users: Users, rng: np.random.Generator) -> Users:
-        return users.faded(self.scenario, rng, self.uavs)
+        return users.faded(self.scenario, rng, self.transmitters)
 
-    def links(self, users: Users, positions: Array) -> tuple[Array, Array]:
-        """For each user, the UAV that it joins and its SINR."""
-        air = positions.T.take(users.owner, axis=2)  # (3, uavs, total)
-        return self.join(self.terrain.snr(air, users.coordinates[:, None]), users.fades)
+    def mean_snr(self, air: Array, ground: Array) -> Array:
+        """(transmitters, ...) from UAVs at (3, uavs, ...) to users at (2, ...), which broadcast."""
+        snr = self.terrain.snr(air, ground[:, None])
+        if not len(self.stations):
+            return snr
+        fixed = self.terrain.station_snr(ground)
+        return np.concatenate([snr, np.broadcast_to(fixed, (len(fixed), *snr.shape[1:]))])
 
     def join(self, mean_snr: Array, fades: Array | None = None) -> tuple[Array, Array]:
-        """`links` from (uavs, ...) mean SNRs. Of equal signals, the first UAV's wins."""
+        """`links` from (transmitters, ...) mean SNRs. Of equal signals, the first wins."""
         power = mean_snr if fades is None else mean_snr * fades
         server, strongest = np.zeros(power.shape[1:], dtype=np.intp), mean_snr[0]
         own, others = power[0], 0.0
-        for uav in range(1, len(power)):
-            stronger = mean_snr[uav] > strongest
-            strongest = np.maximum(strongest, mean_snr[uav])
-            others = others + np.where(stronger, own, power[uav])
-            own = np.where(stronger, power[uav], own)
-            np.maximum(server, stronger * uav, out=server)
+        for rival in range(1, len(power)):
+            stronger = mean_snr[rival] > strongest
+            strongest = np.maximum(strongest, mean_snr[rival])
+            others = others + np.where(stronger, own, power[rival])
+            own = np.where(stronger, power[rival], own)
+            np.maximum(server, stronger * rival, out=server)
         return server, own / (1 + others) if self.shared and len(power) > 1 else own
+
+    def links(self, users: Users, positions: Array) -> tuple[Array, Array]:
+        """For each user, the transmitter that it joins and its SINR."""
+        air = positions.T.take(users.owner, axis=2)  # (3, uavs, total)
+        return self.join(self.mean_snr(air, users.coordinates), users.fades)
+
+    # Rewards
+
+    def serve(
+        self, users: Users, positions: Array, energy: Array | None = None
+    ) -> tuple[Array, dict[str, Array]]:
+        objective = self.scenario.utility
+        few = users.cells == 1 and 0 < len(users.owner) <= FEW_USERS
+        if few and self._is_plain:
+            info = self._serve_few(users, *positions.ravel().tolist())
+            return info[objective.name].copy(), info
+        got = self._reception(users, positions, energy)
+        info = {"num_users": users.sizes.copy()} | {o.name: got.worth(o) for o in _REPORTED}
+        mean_rate = info[RATE.name]
+        info["jain"] = mean_rate * mean_rate / (got.mean(got.rates**2) + 5e-324)  # 0 / 0 is 0
+        return info[objective.name].copy() if self._is_reported else got.worth(objective), info
+
+    def worth(self, users: Users, positions: Array, energy: Array | None = None) -> Array:
+        return self._reception(users, positions, energy).worth(self.scenario.utility)
+
+    def dense_worth(
+        self,
+        mean_snr: Array,
+        fades: Array | None,
+        users: Array,
+        uavs: Array,
+        energy: Array | None = None,
+    ) -> Array:
+        """`worth` for n slots of k users each, from (transmitters, n, k) mean SNRs and fades.
+
+        `users` is (n, k, 2) metres, and `uavs` is (n, uavs, 3).
+        """
+        links = self.join(mean_snr, fades)
+        got = DenseReception(users, self.scenario, self.transmitters, *links, uavs, energy)
+        return got.worth(self.scenario.utility)
 
     def user_rates(self, users: Users, positions: Array) -> Array:
         """(total,) Mbit/s."""
-        server, sinr = self.links(users, positions)
-        return self._split(users, server, rate(sinr))
+        return self._reception(users, positions, None).rates
 
-    def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
-        lone = users.cells == self.uavs == 1 and 0 < len(users.owner) <= FEW_USERS
-        if lone and users.fades is None and self._plain_links:
-            return self._serve_few(users, *positions.ravel().tolist())
-        server, sinr = self.links(users, positions)
-        efficiency = rate(sinr)
-        rates = self._split(users, server, efficiency)
-        mean_rate = users.mean(rates)
-        info = {
-            "num_users": users.sizes.copy(),
-            "throughput": users.mean(efficiency),
-            "success": users.mean(sinr >= self.scenario.threshold),
-            "rate": mean_rate,
-            "fairness": _geometric_mean(users, rates),
-            "jain": mean_rate * mean_rate / (users.mean(rates * rates) + 5e-324),  # 0 / 0 is 0
-        }
-        return info[self.scenario.objective].copy(), info
+    def _reception(self, users: Users, positions: Array, energy: Array | None) -> RaggedReception:
+        links = self.links(users, positions)
+        return RaggedReception(users, self.scenario, self.transmitters, *links, positions, energy)
 
     @cached_property
-    def _plain_links(self) -> bool:
-        """Whether a link's SNR can be had from floats."""
-        return isinstance(self.terrain, OpenGround) and isinstance(self.scenario.model, FreeSpace)
+    def _is_reported(self) -> bool:
+        return self.scenario.utility in _REPORTED
 
-    def _serve_few(
-        self, users: Users, x: float, y: float, altitude: float
-    ) -> tuple[Array, dict[str, Array]]:
-        """`serve` for one UAV in a single env, where NumPy's calls would cost most of a step."""
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether `_serve_few` covers these parts."""
+        scenario = self.scenario
+        preset = isinstance(scenario.model, FreeSpace) and scenario.beamwidth_deg is None
+        lone = self.transmitters == 1 and scenario.fading is None
+        return self.radial and preset and lone and self._is_reported
+
+    def _serve_few(self, users: Users, x: float, y: float, altitude: float) -> dict[str, Array]:
+        """The info of one UAV in a single env, where NumPy's calls would cost most of a step."""
         scenario, k = self.scenario, len(users.owner)
         link: Any = scenario.model.snr
         snrs = [
@@ -93,29 +159,5 @@ class CellRadio:
             share * math.exp(sum(map(math.log, bits)) / k) if all(bits) else 0.0,
             k * throughput**2 / (math.hypot(*bits) ** 2 + 5e-324),
         )
-        info = dict(zip(self.measures, np.array(values)[:, None], strict=True))
-        return info[scenario.objective].copy(), {"num_users": users.sizes.copy(), **info}
-
-    def worth(self, users: Users, positions: Array) -> Array:
-        (server, sinr), objective = self.links(users, positions), self.scenario.objective
-        if objective == "success":
-            return users.mean(sinr >= self.scenario.threshold)
-        if objective == "throughput":
-            return users.mean(rate(sinr))
-        rates = self._split(users, server, rate(sinr))
-        return users.mean(rates) if objective == "rate" else _geometric_mean(users, rates)
-
-    def _split(self, users: Users, server: Array, efficiency: Array) -> Array:
-        """Each UAV divides its band equally among its users."""
-        if self.uavs == 1:
-            sharers = users.sizes.take(users.owner)
-        else:
-            uav = users.owner * self.uavs + server
-            sharers = np.bincount(uav).take(uav)
-        return efficiency * self.scenario.bandwidth_mhz / sharers
-
-
-def _geometric_mean(users: Users, rates: Array) -> Array:
-    """0 where a realization is empty, or any of its rates is 0."""
-    with np.errstate(divide="ignore"):
-        return np.exp(users.mean(np.log(rates))) * np.minimum(users.sizes, 1)
+        measured = zip(self.measures, np.array(values)[:, None], strict=True)
+        return {"num_users": users.sizes.copy(), **dict(measured)}

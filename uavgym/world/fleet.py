@@ -72,16 +72,18 @@ class InterferingCells:
         users.faded(self.scenario, rng).link_seed = int(rng.integers(2**63))
         return users
 
-    def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
+    def serve(
+        self, users: Users, positions: Array, energy: Array | None = None
+    ) -> tuple[Array, dict[str, Array]]:
         sinr = signal(self.scenario, users, positions) / (1 + self._interference(users, positions))
         info = service(self.scenario, users, sinr)
-        own, uavs = info[self.scenario.objective], self.layout.uavs
+        own, uavs = info[self.scenario.utility.name], self.layout.uavs
         if not self.shared:
             return own.copy(), info
         occupied = np.count_nonzero(users.sizes.reshape(-1, uavs), axis=1)
         return np.repeat(own.reshape(-1, uavs).sum(axis=1) / np.maximum(occupied, 1), uavs), info
 
-    def worth(self, users: Users, positions: Array) -> Array:
+    def worth(self, users: Users, positions: Array, energy: Array | None = None) -> Array:
         return self.serve(users, positions)[0]
 
     def _interference(self, users: Users, positions: Array) -> Array:

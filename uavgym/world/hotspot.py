@@ -8,7 +8,7 @@ from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
 from uavgym.world.crowd import normal_pairs
 from uavgym.world.sampling import poisson_owners
-from uavgym.world.terrain import Streets, Terrain
+from uavgym.world.terrain import Raster, Terrain
 from uavgym.world.users import Users
 
 SIDE, REACH = 9, 0.8  # the hotspot's places: a lattice of this side, over ± this many half-widths
@@ -55,8 +55,8 @@ def walk(rng: np.random.Generator, states: Array) -> Array:
 class Gathering:
     """Where users stand, given the hotspot's place."""
 
-    def __init__(self, scenario: Scenario, terrain: Terrain, uavs: int) -> None:
-        self.scenario, self.terrain, self.uavs = scenario, terrain, uavs
+    def __init__(self, scenario: Scenario, terrain: Terrain, transmitters: int) -> None:
+        self.scenario, self.terrain, self.transmitters = scenario, terrain, transmitters
         self.deviation = SPREAD * scenario.half_width
         line = np.linspace(-REACH, REACH, SIDE) * scenario.half_width
         self.centres = np.stack(np.meshgrid(line, line, indexing="ij")).reshape(2, -1)
@@ -71,11 +71,11 @@ class Gathering:
         """One realization for each of the hotspot's states."""
         owner = poisson_owners(rng, len(states), self.scenario.mean_users)
         users = Users(self._stand(rng, states.take(owner) // len(HEADINGS)), owner, len(states))
-        return users.faded(self.scenario, rng, self.uavs)
+        return users.faded(self.scenario, rng, self.transmitters)
 
     def _stand(self, rng: np.random.Generator, place: Array) -> Array:
         """(2, n) coordinates of users whose hotspots are at these places."""
-        if isinstance(self.terrain, Streets):
+        if isinstance(self.terrain, Raster):
             spots = self.terrain.spots
             picks = self._cumulative.searchsorted(place + rng.random(len(place)), side="right")
             return spots.take(picks - place * spots.shape[1], axis=1, mode="clip")
@@ -91,8 +91,8 @@ class Gathering:
 
     @cached_property
     def _cumulative(self) -> Array:
-        """In a city: the laws of all places end to end, so that one search serves every user."""
-        assert isinstance(self.terrain, Streets)
+        """On a raster: the laws of all places end to end, so that one search serves every user."""
+        assert isinstance(self.terrain, Raster)
         sums = np.minimum(self.weights(self.terrain.spots).cumsum(axis=1), 1)
         return (sums + np.arange(PLACES)[:, None]).ravel()
 

@@ -91,6 +91,15 @@ class LatticeFlight(Batteries):
         self._go(there)
         return self.spend(self.airspace.joules.take(commands * (there != here)))
 
+    def allowed(self) -> Array:
+        """(rows, uavs, moves) false where the cell's walls or a building bar a move.
+
+        A teammate may also be in the way, but that depends on the teammate's own move.
+        """
+        allowed = self.airspace.leads_to[self.points] != self.points[..., None]
+        allowed[..., 0] = True  # hovering
+        return allowed
+
     def readout(self) -> Array:
         places = self.airspace.scaled.take(self.points, axis=0)
         both = np.concatenate([places, self.charges()[..., None]], axis=2)

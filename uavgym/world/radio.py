@@ -8,7 +8,6 @@ import numpy as np
 
 from uavgym._errors import InputError
 from uavgym.scenario import Scenario
-from uavgym.scenario.channel import FreeSpace
 from uavgym.scenario.geometry import Array
 from uavgym.world.users import Users
 
@@ -26,10 +25,12 @@ class Radio(Protocol):
     def faded(self, users: Users, rng: np.random.Generator) -> Users:
         """`users`, with whatever is random about their links drawn."""
 
-    def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
-        """(rows,) the objective, and every measure for `info`."""
+    def serve(
+        self, users: Users, positions: Array, energy: Array | None = None
+    ) -> tuple[Array, dict[str, Array]]:
+        """(rows,) the objective, and every measure for `info`. `energy` is (rows,) joules spent."""
 
-    def worth(self, users: Users, positions: Array) -> Array:
+    def worth(self, users: Users, positions: Array, energy: Array | None = None) -> Array:
         """The objective alone."""
 
 
@@ -43,15 +44,17 @@ class Link:
     def faded(self, users: Users, rng: np.random.Generator) -> Users:
         return users.faded(self.scenario, rng)
 
-    def serve(self, users: Users, positions: Array) -> tuple[Array, dict[str, Array]]:
+    def serve(
+        self, users: Users, positions: Array, energy: Array | None = None
+    ) -> tuple[Array, dict[str, Array]]:
         if users.cells == 1 and (k := len(users.owner)):
             both = np.array(service_of_one(self.scenario, users, positions.ravel().tolist()))
             info = {"num_users": np.array([k]), "throughput": both[:1], "success": both[1:]}
         else:
             info = service(self.scenario, users, signal(self.scenario, users, positions))
-        return info[self.scenario.objective].copy(), info
+        return info[self.scenario.utility.name].copy(), info
 
-    def worth(self, users: Users, positions: Array) -> Array:
+    def worth(self, users: Users, positions: Array, energy: Array | None = None) -> Array:
         return users.mean(payoff(self.scenario, signal(self.scenario, users, positions)))
 
 
@@ -62,11 +65,10 @@ def rate(snr: Array) -> Array:
 
 def payoff(scenario: Scenario, snr: Array) -> Array:
     """What one user adds to the objective."""
-    if scenario.objective == "throughput":
-        return rate(snr)
-    if scenario.objective == "success":
-        return (snr >= scenario.threshold) * 1.0
-    raise InputError(f"the paper's formulas cover throughput and success, not {scenario.objective}")
+    objective = scenario.utility
+    if not objective.is_link_mean:
+        raise InputError(f"the paper's formulas cover throughput and success, not {objective.name}")
+    return (snr >= scenario.threshold) * 1.0 if objective.counts_successes else rate(snr)
 
 
 def signal(scenario: Scenario, users: Users, positions: Array) -> Array:
@@ -95,7 +97,7 @@ def service(scenario: Scenario, users: Users, snr: Array) -> dict[str, Array]:
 def service_of_one(scenario: Scenario, users: Users, position: list[float]) -> tuple[float, float]:
     """Throughput and success of a single realization, with as few NumPy calls as will do."""
     k, threshold = len(users.owner), scenario.threshold
-    if k > FEW_USERS or users.fades is not None or type(scenario.model) is not FreeSpace:
+    if k > FEW_USERS or users.fades is not None or not scenario.is_free_space:
         offset = users.coordinates - np.array(position)[:, None]
         offset *= offset
         snr = scenario.snr_at_squared(offset[0] + offset[1] if scenario.dim == 2 else offset[0])

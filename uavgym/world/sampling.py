@@ -44,6 +44,12 @@ def _occupied_cdf(mean: float) -> Array:
     return cdf / cdf[-1]
 
 
+def rarely_exceeded(mean: float, chance: float) -> int:
+    """The least number from 1 up that a Poisson number exceeds with less than this `chance`."""
+    beyond = (1 - _occupied_cdf(mean)) * -math.expm1(-mean)
+    return 1 + int((beyond < chance).argmax())
+
+
 def uniform_coordinates(rng: np.random.Generator, total: int, scenario: Scenario) -> Array:
     """(dim, total) uniform in the cell. 32 bits a coordinate halve the cost and resolve R / 2³¹."""
     coordinates = random_bits(rng, scenario.dim * total, np.int32).astype(float)

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from uavgym._errors import InputError
 from uavgym.scenario.geometry import (
     SECTOR_SIGNS,
     Array,
@@ -15,6 +16,7 @@ from uavgym.scenario.geometry import (
 )
 from uavgym.world.fleet import Layout
 from uavgym.world.motion import Motion
+from uavgym.world.sampling import rarely_exceeded
 from uavgym.world.users import MAX_COUNT, Users
 
 
@@ -88,6 +90,80 @@ class Neighbours(Counter):
         by_fleet = users.counts(self._own).reshape(-1, self.layout.uavs, self._own.size)
         padded = np.pad(by_fleet, ((0, 0), (0, 1), (0, 0)))
         return padded[:, self.layout.seen_cells].reshape(users.cells, -1)
+
+
+def enough_rows(mean_users: float) -> int:
+    """The least number that Poisson users exceed in under one slot in a million."""
+    return rarely_exceeded(mean_users, 1e-6)
+
+
+@dataclass(frozen=True)
+class Positions:
+    """`shown` rows of (x / R, y / R, 1), one for each user in turn, and then rows of zeros."""
+
+    shown: int
+    half_width: float
+
+    @property
+    def size(self) -> int:
+        return 3 * self.shown
+
+    def observe(self, users: Users, motion: Motion) -> Array:
+        users = users.grouped()
+        rank = np.arange(len(users.owner)) - (users.sizes.cumsum() - users.sizes).take(users.owner)
+        fits = rank < self.shown
+        rows = np.zeros((users.cells, self.shown, 3), dtype=np.float32)
+        seen = np.vstack([users.coordinates / self.half_width, np.ones(len(rank))])
+        rows[users.owner[fits], rank[fits]] = seen.T[fits]
+        return rows.reshape(users.cells, -1)
+
+    def users(self, observations: Array) -> Users | None:
+        """The inverse of `observe`. It is None if a row is full, for it may have left users out."""
+        rows = observations.reshape(len(observations), self.shown, 3).astype(float)
+        if not (np.isin(rows[..., 2], (0, 1)).all() and np.abs(rows).max() <= 1):
+            raise InputError("positions must be rows of (x / R, y / R, 1); are they normalised?")
+        if rows[:, -1, 2].any():
+            return None
+        owner, rank = np.nonzero(rows[..., 2])
+        return Users(rows[owner, rank, :2].T.copy() * self.half_width, owner, len(rows))
+
+    def bounds(self) -> tuple[Array, Array]:
+        return np.tile([-1, -1, 0], self.shown), np.ones(self.size)
+
+    def images(self) -> tuple[Array, Array]:
+        return turned_axes(2, self.shown, 3)
+
+
+@dataclass(frozen=True)
+class Nearby:
+    """Another sensor, which misses the users who are more than `radius` metres from every UAV."""
+
+    sensor: Sensor
+    radius: float
+
+    @property
+    def size(self) -> int:
+        return self.sensor.size
+
+    def observe(self, users: Users, motion: Motion) -> Array:
+        seen = np.logical_or.reduce(self._in_range(users, motion))
+        return self.sensor.observe(users.select(seen), motion)
+
+    def observe_each(self, users: Users, motion: Motion) -> Array:
+        """(rows, uavs, size) what each UAV sees by itself."""
+        ranges = self._in_range(users, motion)
+        return np.stack([self.sensor.observe(users.select(own), motion) for own in ranges], axis=1)
+
+    def _in_range(self, users: Users, motion: Motion) -> Array:
+        """(uavs, total), by horizontal distance."""
+        east, north = motion.position.T[:2].take(users.owner, axis=2) - users.coordinates[:, None]
+        return east * east + north * north <= self.radius * self.radius
+
+    def bounds(self) -> tuple[Array, Array]:
+        return self.sensor.bounds()
+
+    def images(self) -> tuple[Array, Array]:
+        return self.sensor.images()
 
 
 @dataclass(frozen=True)

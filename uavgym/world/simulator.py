@@ -41,16 +41,16 @@ class Simulator:
     def observe(self) -> Array:
         return self.sensor.observe(self.users, self.motion)
 
-    def preview(self, positions: Array) -> Array:
-        """The objective that `positions` would earn now. Nothing advances."""
-        return self.radio.worth(self.users, positions)
+    def preview(self, positions: Array, energy: Array | None = None) -> Array:
+        """The objective that `positions` would earn now, for `energy` spent. Nothing advances."""
+        return self.radio.worth(self.users, positions, energy)
 
     def step(self, commands: Array) -> Outcome:
         """`commands` are decoded actions: targets in metres, or moves on a lattice."""
         motion = self.motion
         energy = motion.move(commands)
         self.served = self.users, motion.position
-        reward, info = self.radio.serve(self.users, motion.position)
+        reward, info = self.radio.serve(self.users, motion.position, energy)
         info["position"] = motion.position.copy(order="K")
         if energy is not None:
             info["energy"] = energy

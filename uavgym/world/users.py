@@ -1,5 +1,6 @@
 """The users of many cells at once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -88,8 +89,25 @@ class Users:
 
     def grouped(self) -> "Users":
         """The same users, one realization after another."""
+        return self.select(self._order())
+
+    def _order(self) -> Array:
         keys = self.owner.astype(np.min_scalar_type(self.cells))  # narrow keys sort by radix
-        return self.select(np.argsort(keys, kind="stable"))
+        return np.argsort(keys, kind="stable")
+
+    def by_size(self) -> Iterator[tuple[Array, Array]]:
+        """For each number k ≥ 1 of users: the n realizations that have k, and their (n, k) users.
+
+        Both are indices.
+        """
+        if self.cells == 1:  # fewer calls, for the single env
+            if k := len(self.owner):
+                yield np.zeros(1, dtype=np.intp), np.arange(k)[None]
+            return
+        order, firsts = self._order(), self.sizes.cumsum() - self.sizes
+        for k in np.unique(self.sizes[self.sizes > 0]).tolist():
+            cells = np.flatnonzero(self.sizes == k)
+            yield cells, order.take(firsts[cells, None] + np.arange(k))
 
     def replaced(self, cells: Array, fresh: "Users") -> "Users":
         """These users, with those at the ascending indices `cells` taken from `fresh`."""
@@ -122,7 +140,7 @@ class Users:
 def check_batch(cells: int, scenario: Scenario, links: int = 1, observed: int = 0) -> None:
     """Refuse a batch too large for memory. A user has `links`, and a cell `observed` values."""
     if cells * max(scenario.mean_users, 4) * links > MAX_BATCH_USERS:
-        team = f" × {links} UAVs" if links > 1 else ""
+        team = f" × {links} UAVs or stations" if links > 1 else ""
         raise InputError(
             f"{cells:,} envs or cells × mean_users={scenario.mean_users:,g}{team} is past the "
             f"limit of {MAX_BATCH_USERS:,} users at once (an env counts as 4 or more): use fewer "
