@@ -12,7 +12,7 @@ from uavgym._arrays import Floats
 from uavgym._errors import InputError, missing_extra
 from uavgym.cities import City
 from uavgym.cities.sight import ANTENNA_HEIGHT
-from uavgym.radio_maps.options import MapLattices, RayOptions
+from uavgym.radio_maps.options import MATERIALS, MapLattices, RayOptions
 
 GROUND_MATERIAL = "concrete"
 # Sionna treats a surface as a slab. At its default of 0.1 m, the echo from the back of a concrete
@@ -44,7 +44,8 @@ class SionnaTracer:
             objects.append(_scene_object("buildings", *building_mesh(city), options.material))
         self._scene = rt.load_scene()
         self._scene.edit(add=objects)
-        self._scene.frequency = options.carrier_ghz * 1e9
+        # In float32, a material's highest carrier may round up out of its range.
+        self._scene.frequency = min(options.carrier_ghz, MATERIALS[options.material] - 1e-4) * 1e9
         self._scene.tx_array = rt.PlanarArray(
             num_rows=1, num_cols=1, pattern="iso", polarization="V"
         )
