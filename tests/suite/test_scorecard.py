@@ -28,7 +28,9 @@ def invented(scores, noise=None, trainer="mine"):
         for seed, value in enumerate(values):
             results = [Result(jobs.AGENT, 5.0, 0.1, score=value, score_ci95=noise, sees_more=False)]
             comparison = Comparison("", {}, 0, 2, jobs.AGENT, results, "searched")
-            made.append(jobs.Job("", task, trainer, seed, None if value is None else comparison))
+            made.append(
+                jobs.SuiteJob("", task, trainer, seed, None if value is None else comparison)
+            )
     given = {trainer: {"source": "", "steps": 10}}
     return Suite(Path(), [TASKS[task] for task in scores], 10, given, made, 0)
 

@@ -17,7 +17,7 @@ from gymnasium import wrappers
 import uavgym
 from uavgym import InputError
 from uavgym.suite import TASKS, jobs, run_suite
-from uavgym.suite.trainers import InFile, named
+from uavgym.suite.trainers import named
 
 pytestmark = pytest.mark.usefixtures("short")
 ONE = {"tasks": "paper", "seeds": [0]}
@@ -125,9 +125,9 @@ def test_a_trainer_never_takes_the_name_of_one_of_ours(tmp_path):
 
 def test_the_source_travels_to_dask_workers(cluster, tmp_path, monkeypatch):
     text = write_voter(tmp_path / "code", 0.2)
-    trainer = InFile(text)
+    trainers = named(text)
     (tmp_path / "code").rename(tmp_path / "gone")
-    monkeypatch.setattr("uavgym.suite.run.named", lambda _: {"train": trainer})
+    monkeypatch.setattr("uavgym.suite.run.named", lambda _: trainers)
     suite = run_suite(text, tmp_path / "out", scheduler=cluster.scheduler_address, **ONE)
     assert (suite.failures, scores(suite)["train"]) == ([], pytest.approx(vote_score(0.2)))
 
@@ -159,7 +159,7 @@ def test_a_closure_runs_in_a_worker_and_its_values_are_in_its_key(tmp_path):
 def test_a_notebooks_function_keeps_its_key_between_sessions_until_what_it_uses_changes():
     code = """
 import sys
-from uavgym.suite.functions import packed
+from uavgym.sweep.functions import packed
 CELL = '''
 class Policy:
     def predict(self, seen): return helper(seen) if seen in {"a", "b", "c"} else Policy()

@@ -100,14 +100,14 @@ def invented():
         for axes in points:
             keywords = {"objective": "throughput", "mean_users": 4.0} | axes
             for seed, value in enumerate(values):
-                job = jobs.Job(
+                job = jobs.SweepJob(
                     f"job{len(made)}", "UAVDeploy2D-v0", axes, keywords, "ppo", seed, 1, 2
                 )
                 if value is not None:
                     levels = {"center": 4.0, "majority-vote": 5.0, "ppo": value}
                     results = [result(*level) for level in levels.items()]
                     comparison = Comparison(job.env, keywords, 0, 2, "majority-vote", results)
-                    job = jobs.Job(**asdict(job) | {"comparison": comparison})
+                    job = jobs.SweepJob(**asdict(job) | {"comparison": comparison})
                 made.append(job)
         return Sweep(Path("invented"), made, 0)
 

@@ -25,7 +25,7 @@ from uavgym.sweep import jobs, load_sweep, local, run, run_sweep, work
 
 RIG = json.loads(os.environ["RIG"])
 MARKS = Path(RIG["marks"])
-perform, serve, begun = jobs.Training.perform, local._serve, []
+perform, serve, begun = jobs.SweepOrder.perform, local._serve, []
 
 
 def rigged(order, folder):
@@ -49,11 +49,11 @@ def rigged(order, folder):
 
 def dask_setup(worker):
     """Dask imports a preload more than once, and calls this once."""
-    jobs.Training.perform = rigged
+    jobs.SweepOrder.perform = rigged
 
 
 def rigged_serve(*arguments):
-    jobs.Training.perform = rigged
+    jobs.SweepOrder.perform = rigged
     serve(*arguments)
 
 
@@ -64,7 +64,7 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
     if "copy" in RIG:
         copied = [replace(job, comparison=None) for job in load_sweep(RIG["copy"]).jobs]
-        run.plan = lambda _: [jobs.Training(job, {}) for job in copied]
+        run.plan = lambda _: [jobs.SweepOrder(job, {}) for job in copied]
     try:
         run_sweep(json.loads(sys.argv[1]), sys.argv[2], workers=1)
     except SystemExit:  # SIGTERM, which brings its own status

@@ -96,7 +96,7 @@ def test_everything_that_shapes_a_result_changes_its_key(monkeypatch):
 def test_a_worker_with_other_physics_refuses_the_job(local, monkeypatch, tmp_path):
     monkeypatch.setattr(jobs, "__version__", "999")
     monkeypatch.setitem(jobs.PHYSICS_VERSIONS, "UAVDeploy2D-v0", 999)
-    order = jobs.Training(local.jobs[0], {"mean_users": 1})
+    order = jobs.SweepOrder(local.jobs[0], {"mean_users": 1})
     assert "(999) has another version" in work.attempt(order, str(tmp_path))
 
 

@@ -1,4 +1,4 @@
-"""Eight named tasks with a known optimum, and one scorecard for any agent.
+"""Named tasks on which the best policy is known or searched for, and one scorecard for any agent.
 
 Importing this package loads none of torch, dask or matplotlib.
 """

@@ -21,17 +21,17 @@ from uavgym.baselines import PerfectKnowledge
 from uavgym.evaluation import Comparison, compare
 from uavgym.evaluation.lineup import chosen
 from uavgym.evaluation.results import from_dict
-from uavgym.suite.functions import is_library
 from uavgym.suite.returned import AGENT, score_returned
 from uavgym.suite.tasks import SuiteTask, identity, task_for
 from uavgym.suite.trainers import Trainer
+from uavgym.sweep.functions import is_library
 from uavgym.sweep.jobs import key_of
 from uavgym.sweep.work import Product, agent_files, reason
 from uavgym.tasks import Task
 
 
 @dataclass(frozen=True)
-class Job:
+class SuiteJob:
     """It has a `comparison` once finished, or else maybe an `error`. `name` is its folder."""
 
     name: str
@@ -48,18 +48,18 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Baselines:
+class BaselinesOrder:
     name: str
     entry: SuiteTask
     cargo = ()
 
     @classmethod
-    def of(cls, entry: SuiteTask) -> "Baselines":
+    def of(cls, entry: SuiteTask) -> "BaselinesOrder":
         key = key_of([identity(entry), _baselines(task_for(entry)), __version__])
         return cls(f"{entry.name}-baselines-{key}", entry)
 
     def perform(self, folder: Path) -> Product:
-        _require_same(self.name, Baselines.of(self.entry).name)
+        _require_same(self.name, BaselinesOrder.of(self.entry).name)
 
         def score() -> dict[str, Any]:
             task = task_for(self.entry)
@@ -73,7 +73,7 @@ class Baselines:
 
 
 @dataclass(frozen=True)
-class Training:
+class AgentOrder:
     name: str
     entry: SuiteTask
     trainer: Trainer
@@ -83,7 +83,7 @@ class Training:
     @classmethod
     def of(
         cls, entry: SuiteTask, trainer: Trainer, steps: int, seeds: list[int]
-    ) -> "list[Training]":
+    ) -> "list[AgentOrder]":
         shared = [identity(entry), trainer.identity(task_for(entry), steps), steps]
         return [
             cls(f"{entry.name}-seed{seed}-{key_of([*shared, seed])}", entry, trainer, steps, seed)
@@ -96,7 +96,9 @@ class Training:
 
     def perform(self, folder: Path) -> Product:
         entry = self.entry
-        _require_same(self.name, Training.of(entry, self.trainer, self.steps, [self.seed])[0].name)
+        _require_same(
+            self.name, AgentOrder.of(entry, self.trainer, self.steps, [self.seed])[0].name
+        )
         # So that a trainer that draws from these does not depend on its worker's earlier jobs.
         random.seed(self.seed)
         np.random.seed(self.seed)  # noqa: NPY002

@@ -16,7 +16,7 @@ from uavgym.suite.folder import (
     save_index,
     save_tables,
 )
-from uavgym.suite.jobs import Baselines, Job, Training
+from uavgym.suite.jobs import AgentOrder, BaselinesOrder, SuiteJob
 from uavgym.suite.scorecard import MEAN, policies_in
 from uavgym.suite.tasks import TASKS, SuiteTask
 from uavgym.suite.trainers import Trainer, named
@@ -38,12 +38,28 @@ def run_suite(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Suite:
-    """Score the baselines and `trainers` on the suite's tasks, reusing what `out` already holds.
+    """Train agents on the suite's tasks, and score them beside the baselines.
 
-    A trainer is a function of `(env_id, keywords, steps, seed)` that returns a policy, or a policy
-    and the wrapped env to score it on. It may also be "FILE.py:FUNCTION", "ppo" for uavgym's
-    recipe, or "sb3-ppo" for stable-baselines3's defaults. Give one, a list, a dict by name, or None
-    for the baselines alone. `steps` is each agent's budget, and is on trust.
+    Args:
+        trainers: One trainer, a list of them, a dict of them by name, or None for the baselines
+            alone. A trainer is a function of `(env_id, keywords, steps, seed)` that returns
+            anything that `evaluate` takes as a policy, or a policy and the env to score it on. It
+            may also be "FILE.py:FUNCTION", "ppo" for uavgym's recipe, or "sb3-ppo" for
+            stable-baselines3's defaults.
+        out: A new or empty folder, or an earlier suite's, whose finished jobs are reused.
+        tasks: Names from `TASKS`. The default is all of them.
+        seeds: Training seeds.
+        steps: Each agent's budget of env steps. It is on trust: nothing counts them.
+        workers: The number of local processes. The default is one a core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        progress: Show progress on standard error.
+
+    Returns:
+        The suite, which prints as its scorecard. A job that fails is listed in its `failures`,
+        and does not stop the others.
+
+    Raises:
+        InputError: An argument is wrong, or `out` holds something else or is in use.
     """
     entries, seeds = _chosen(tasks), checked_seeds(seeds)
     steps, folder = integer("steps", steps, 1, MAX_STEPS), Path(out)
@@ -83,18 +99,18 @@ def _share(trainer: Trainer, budget: int) -> int:
 
 def _plan(
     entries: list[SuiteTask], trainers: dict[str, Trainer], steps: int, seeds: list[int]
-) -> tuple[list[Job], dict[str, Order]]:
+) -> tuple[list[SuiteJob], dict[str, Order]]:
     """Baselines go first, so that each task's reference is in the cache when its agents need it."""
     jobs, orders = [], dict[str, Order]()
-    for baselines in map(Baselines.of, entries):
-        jobs.append(Job(baselines.name, baselines.entry.name, None, None))
+    for baselines in map(BaselinesOrder.of, entries):
+        jobs.append(SuiteJob(baselines.name, baselines.entry.name, None, None))
         orders[baselines.name] = baselines
     for name, trainer in trainers.items():
         for entry in entries:
-            for order in Training.of(entry, trainer, _share(trainer, steps), seeds):
+            for order in AgentOrder.of(entry, trainer, _share(trainer, steps), seeds):
                 if order.name in orders:
                     raise InputError(f"the trainer {name} is the same as another: drop one")
-                jobs.append(Job(order.name, entry.name, name, order.seed))
+                jobs.append(SuiteJob(order.name, entry.name, name, order.seed))
                 orders[order.name] = order
     return jobs, orders
 

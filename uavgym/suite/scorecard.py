@@ -10,7 +10,7 @@ import numpy as np
 from uavgym.evaluation import Result
 from uavgym.evaluation.statistics import mean_and_ci95
 from uavgym.evaluation.tables import figure
-from uavgym.suite.jobs import Job
+from uavgym.suite.jobs import SuiteJob
 from uavgym.suite.returned import AGENT
 
 MEAN = "mean"
@@ -41,11 +41,11 @@ class Score:
         return self.seeds != self.planned
 
 
-def scores_of(jobs: Sequence[Job], tasks: Sequence[str]) -> list[Score]:
+def scores_of(jobs: Sequence[SuiteJob], tasks: Sequence[str]) -> list[Score]:
     """For each task its baselines and then its trainers; then the means, if tasks are several."""
     scores = []
     for task in tasks:
-        runs: dict[str, list[Job]] = {}
+        runs: dict[str, list[SuiteJob]] = {}
         for job in (job for job in jobs if job.task == task):
             if job.trainer is not None:
                 runs.setdefault(job.trainer, []).append(job)

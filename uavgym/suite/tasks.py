@@ -14,7 +14,16 @@ from uavgym.world.versions import PHYSICS_VERSIONS
 
 @dataclass(frozen=True)
 class SuiteTask:
-    """`gym.make(env, **keywords)`, scored by `evaluate(..., eval_steps, eval_seed)`."""
+    """One of the suite's tasks.
+
+    Attributes:
+        name: Its key in `TASKS`.
+        version: It rises whenever the meaning of a score changes. Compare scores of one version.
+        env: The env id.
+        keywords: What `gymnasium.make` is given with that id.
+        eval_steps: The `steps` that `evaluate` scores a policy on.
+        eval_seed: The `seed` of those users.
+    """
 
     name: str
     version: int

@@ -2,19 +2,16 @@
 
 import functools
 import os
-import pickle
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from uavgym._errors import InputError
 from uavgym.baselines.named import BY_NAME
-from uavgym.suite.functions import packed
-from uavgym.suite.sources import digest_of, imported, require_defined, sources_of
-from uavgym.sweep.work import reason
+from uavgym.sweep.user_code import CodeInFile, CodeInHand, UserCode, names_a_function
 from uavgym.tasks import Task
 
 Train = Callable[[str, dict[str, Any], int, int], Any]  # (env_id, keywords, steps, seed)
@@ -68,50 +65,17 @@ class DefaultPPO(Trainer):
             yield default_ppo
 
 
-class InFile(Trainer):
-    """FILE.py:FUNCTION. Only workers run the file, so nothing that it does can stop the suite."""
+class UserTrainer(Trainer):
+    """Only workers run its code, so nothing that it does can stop the suite."""
 
-    def __init__(self, text: str) -> None:
-        path, _, self.name = text.rpartition(":")
-        if not path or not self.name.isidentifier():
-            raise InputError(
-                f"a trainer is FILE.py:FUNCTION, or one of {', '.join(BUILT_IN)}; got {text!r:.200}"
-            )
-        self.file = Path(os.path.realpath(os.path.expanduser(path)))
-        self.source = f"{self.file.name}:{self.name}"
-        self._sources = sources_of(self.file)
-        require_defined(Path(path), self._sources[self.file.name], self.name)
-        self._identity = {"function": self.source, "files": digest_of(self._sources)}
+    def __init__(self, code: UserCode) -> None:
+        self.code, self.name, self.source = code, code.name, code.source
 
     def identity(self, task: Task, steps: int) -> Any:
-        return self._identity
-
-    @contextmanager
-    def opened(self, folder: Path) -> Iterator[Train]:
-        with imported(self.file, self._sources, folder / "source") as module:
-            if not callable(function := getattr(module, self.name, None)):
-                raise InputError(f"{self.file.name} has no function {self.name!r}")
-            yield function
-
-
-class InHand(Trainer):
-    def __init__(self, function: Train) -> None:
-        inner = getattr(function, "func", function)  # of a partial
-        self.name = getattr(inner, "__name__", type(inner).__name__).strip("<>")
-        self.source = f"the function {self.name}"
-        try:
-            self._pickled, self._hash = packed(function)
-        except Exception as error:
-            raise InputError(
-                f"the trainer {self.name} cannot be sent to a worker ({reason(error)}): make that "
-                "object inside the function"
-            ) from None
-
-    def identity(self, task: Task, steps: int) -> Any:
-        return {"function": self._hash}
+        return self.code.identity
 
     def opened(self, folder: Path) -> AbstractContextManager[Train]:
-        return nullcontext(pickle.loads(self._pickled))
+        return self.code.opened(folder)
 
 
 BUILT_IN: dict[str, Trainer] = {trainer.name: trainer for trainer in (Recipe(), DefaultPPO())}
@@ -146,11 +110,10 @@ def _with_names(values: Any) -> list[tuple[str, Trainer]]:
     uses = Counter(name or trainer.name for name, trainer in given)
 
     def own(trainer: Trainer) -> str:
-        if uses[trainer.name] == 1 and not _is_taken(trainer.name, trainer):
-            return trainer.name
-        return (
-            f"{trainer.file.stem}:{trainer.name}" if isinstance(trainer, InFile) else trainer.name
-        )
+        misleads = uses[trainer.name] > 1 or _is_taken(trainer.name, trainer)
+        if misleads and isinstance(trainer, UserTrainer) and isinstance(trainer.code, CodeInFile):
+            return f"{trainer.code.file.stem}:{trainer.name}"
+        return trainer.name
 
     return [(name or own(trainer), trainer) for name, trainer in given]
 
@@ -162,9 +125,13 @@ def _is_taken(name: str, trainer: Trainer) -> bool:
 def _trainer(value: Any) -> Trainer:
     if isinstance(value, str | os.PathLike):
         text = os.fsdecode(value)
-        return BUILT_IN.get(text) or InFile(text)
+        if text not in BUILT_IN and not names_a_function(text):
+            raise InputError(
+                f"a trainer is FILE.py:FUNCTION, or one of {', '.join(BUILT_IN)}; got {text!r:.200}"
+            )
+        return BUILT_IN.get(text) or UserTrainer(CodeInFile(text))
     if not callable(value):
         raise InputError(
             f"a trainer is a function of (env_id, keywords, steps, seed), got {value!r:.80}"
         )
-    return InHand(value)
+    return UserTrainer(CodeInHand(value, "trainer"))

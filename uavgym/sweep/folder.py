@@ -9,7 +9,7 @@ from uavgym._errors import InputError
 from uavgym._files import read_json, write_json
 from uavgym.evaluation.tables import Table
 from uavgym.sweep.engine import saved_result
-from uavgym.sweep.jobs import Job, label
+from uavgym.sweep.jobs import SweepJob, label
 from uavgym.sweep.summary import notes_of, summarise, table_of
 
 SWEEP_FILE, TABLE_STEM = "sweep.json", "table"
@@ -17,11 +17,19 @@ SWEEP_FILE, TABLE_STEM = "sweep.json", "table"
 
 @dataclass(frozen=True)
 class Sweep:
-    """Every job of a sweep, finished or not. A job's agent is in `folder / "jobs" / job.name`."""
+    """Every job of a sweep, finished or not.
+
+    Attributes:
+        folder: Where it is saved. A job's agent is in `folder / "jobs" / job.name`.
+        jobs: One for each scenario, algorithm and seed. Each has a `name`, `env`, `axes`,
+            `keywords`, `algorithm`, `seed`, `steps` and `eval_steps`, and a `comparison` or
+            perhaps an `error`.
+        reused: The number of jobs that the latest run found already finished.
+    """
 
     folder: Path
-    jobs: list[Job]
-    reused: int  # jobs that the latest run found already finished
+    jobs: list[SweepJob]
+    reused: int
 
     @property
     def ran(self) -> int:
@@ -42,6 +50,7 @@ class Sweep:
         return table_of(self.jobs)
 
     def to_dict(self) -> dict[str, Any]:
+        """The results and the jobs, ready for JSON: what `uavgym sweep --json` prints."""
         return {
             "folder": str(self.folder),
             "ran": self.ran,
@@ -54,7 +63,17 @@ class Sweep:
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
-    """Reopen the sweep that last ran in `folder`, with the jobs that have finished so far."""
+    """Reopen the sweep that last ran in a folder, even while it runs.
+
+    Args:
+        folder: What `run_sweep` was given as `out`.
+
+    Returns:
+        The sweep, with the jobs that have finished so far.
+
+    Raises:
+        InputError: The folder holds no sweep, a damaged one, or one from a newer uavgym.
+    """
     sweep = read_index(Path(folder))
     return replace(sweep, jobs=[_with_result(sweep.folder, job) for job in sweep.jobs])
 
@@ -63,7 +82,7 @@ def read_index(folder: Path) -> Sweep:
     path = folder / SWEEP_FILE
     document = read_json(path)
     try:
-        jobs = [Job(**fields) for fields in document["jobs"]]
+        jobs = [SweepJob(**fields) for fields in document["jobs"]]
         for job in jobs:
             if Path(job.name).name != job.name or not isinstance(job.axes, dict):
                 raise ValueError(f"malformed job {job.name!r}")
@@ -74,7 +93,7 @@ def read_index(folder: Path) -> Sweep:
         raise InputError(f"{path} is damaged or holds no sweep: {error!r}") from None
 
 
-def _with_result(folder: Path, job: Job) -> Job:
+def _with_result(folder: Path, job: SweepJob) -> SweepJob:
     comparison = saved_result(folder, job.name, [job.algorithm])
     return job if comparison is None else replace(job, comparison=comparison, error=None)
 

@@ -14,7 +14,7 @@ from uavgym._version import __version__
 from uavgym.cities import City
 from uavgym.evaluation import Comparison, compare, lineup
 from uavgym.evaluation.rollouts import Schedule
-from uavgym.sweep.scenarios import Grid
+from uavgym.sweep.scenarios import ScenarioGrid
 from uavgym.sweep.work import Product, agent_files
 from uavgym.tasks import Task, make_task
 from uavgym.traces import Trace
@@ -24,7 +24,7 @@ EVALUATION_SEED = 0
 
 
 @dataclass(frozen=True)
-class Job:
+class SweepJob:
     """One agent to train and score. It has a `comparison` once finished, or else maybe an `error`.
 
     `name` is its folder under jobs/. `axes` holds the settings that vary in the sweep, and
@@ -44,10 +44,10 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Training:
+class SweepOrder:
     """A job as its worker gets it. `given` makes its task, and so what was derived stays so."""
 
-    job: Job
+    job: SweepJob
     given: dict[str, Any]
 
     @property
@@ -74,7 +74,7 @@ class Training:
         return Product(comparison, agent_files(folder))
 
 
-def plan(grid: Grid) -> list[Training]:
+def plan(grid: ScenarioGrid) -> list[SweepOrder]:
     from uavgym.training.recipe import default_steps
 
     orders = []
@@ -86,8 +86,8 @@ def plan(grid: Grid) -> list[Training]:
             steps = grid.steps or default_steps(task, algorithm)
             for seed in grid.seeds:
                 name = _name(task, algorithm, seed, steps, eval_steps)
-                job = Job(name, env, axes, keywords, algorithm, seed, steps, eval_steps)
-                orders.append(Training(job, task.given))
+                job = SweepJob(name, env, axes, keywords, algorithm, seed, steps, eval_steps)
+                orders.append(SweepOrder(job, task.given))
     if len({order.name for order in orders}) < len(orders):
         axes = grid.scenarios[0][0]
         raise InputError(f"two values of {' or '.join(axes)} give the same scenario: drop one")

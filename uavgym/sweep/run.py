@@ -20,10 +20,21 @@ def run_sweep(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Sweep:
-    """Train and score scenarios x algorithms x seeds, reusing the jobs that `out` already holds.
+    """Train and score an agent for every scenario, algorithm and seed.
 
-    `settings` is as `read_settings` returns it, and may hold loaded traces and cities. Jobs run in
-    `workers` local processes, by default one a core, or on the Dask `scheduler`.
+    Args:
+        settings: As `read_settings` returns them. A list of values makes an axis. From Python they
+            may also hold loaded traces, cities and radio maps, reward functions and channels.
+        out: A new or empty folder, or an earlier sweep's, whose finished jobs are reused.
+        workers: The number of local processes. The default is one a core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        progress: Show progress on standard error.
+
+    Returns:
+        The sweep. A job that fails is listed in its `failures`, and does not stop the others.
+
+    Raises:
+        InputError: A setting or a file is wrong, or `out` holds something else or is in use.
     """
     folder = Path(out)
     with engine_for(folder / SWEEP_FILE, read_index, workers, scheduler) as engine:

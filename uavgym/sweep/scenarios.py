@@ -24,7 +24,7 @@ from uavgym.traces import Trace
 
 
 @dataclass(frozen=True)
-class Grid:
+class ScenarioGrid:
     """Settings that have passed every check that needs no torch."""
 
     scenarios: list[tuple[dict[str, Any], Task]]  # each one's place on the axes, and its task
@@ -34,7 +34,7 @@ class Grid:
     eval_steps: int | None
 
 
-def grid_of(settings: Mapping[str, Any], progress: bool = False) -> Grid:
+def grid_of(settings: Mapping[str, Any], progress: bool = False) -> ScenarioGrid:
     """Check `settings`, read the files that they name, and make the tasks."""
     if not isinstance(settings, Mapping):
         raise InputError("settings must be a dict, such as read_settings returns")
@@ -58,7 +58,7 @@ def grid_of(settings: Mapping[str, Any], progress: bool = False) -> Grid:
         axes = {key: names[key][keywords[key]] for key in names}
         env_id = keywords.pop("env", default_id(keywords))
         scenarios.append((axes, make_task(env_id, files.loaded(env_id, keywords))))
-    return Grid(scenarios, algorithms, seeds, flat.get("steps"), flat.get("eval_steps"))
+    return ScenarioGrid(scenarios, algorithms, seeds, flat.get("steps"), flat.get("eval_steps"))
 
 
 def _listed(value: Any) -> list[Any]:

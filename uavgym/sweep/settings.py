@@ -28,10 +28,17 @@ _LOADED = {"trace": Trace, "buildings": City}  # the keys that take a file, or w
 
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """The settings in a TOML file, as one flat dict with underscores in its keys.
+    """Read a sweep's settings from a file.
 
-    The values of the env's keywords are left for `run_sweep` to check, since they depend on each
-    other and some may yet be overridden. Paths in the file are relative to it.
+    Args:
+        path: A TOML file. Paths in it are taken from its own folder.
+
+    Returns:
+        One flat dict, with underscores in its keys, for `run_sweep`. That checks the values of
+        the env's keywords, since they depend on each other and some may yet be overridden.
+
+    Raises:
+        InputError: The file is missing, is not TOML, or has a key that is no setting.
     """
     try:
         with Path(path).open("rb") as file:

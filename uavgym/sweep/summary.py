@@ -11,7 +11,7 @@ from uavgym.evaluation import Comparison
 from uavgym.evaluation.results import unit_of
 from uavgym.evaluation.statistics import interquartile_mean, verdict
 from uavgym.evaluation.tables import Table, figure, form_for
-from uavgym.sweep.jobs import Job, label
+from uavgym.sweep.jobs import SweepJob, label
 
 
 class Estimate(NamedTuple):
@@ -22,10 +22,10 @@ class Estimate(NamedTuple):
     high: float | None = None
 
 
-class Row(NamedTuple):
+class PolicySummary(NamedTuple):
     """One policy in one scenario."""
 
-    scenario: Job  # any job of that scenario
+    scenario: SweepJob  # any job of that scenario
     policy: str
     seeds: int | None = None  # that finished; None for a baseline
     planned: int | None = None
@@ -51,9 +51,12 @@ class Row(NamedTuple):
         return record | {"unit": unit_of(job.keywords)}
 
 
-def summarise(jobs: Sequence[Job]) -> list[Row]:
+Row = PolicySummary
+
+
+def summarise(jobs: Sequence[SweepJob]) -> list[PolicySummary]:
     """For each scenario, its baselines and then its algorithms."""
-    scenarios: dict[tuple[Any, ...], list[Job]] = {}
+    scenarios: dict[tuple[Any, ...], list[SweepJob]] = {}
     for job in jobs:
         scenarios.setdefault(tuple(job.axes.values()), []).append(job)
     rows = []
@@ -69,10 +72,10 @@ def summarise(jobs: Sequence[Job]) -> list[Row]:
     return rows
 
 
-def _row(job: Job, policy: str, runs: list[Comparison], planned: int | None) -> Row:
+def _row(job: SweepJob, policy: str, runs: list[Comparison], planned: int | None) -> PolicySummary:
     seeds = None if planned is None else len(runs)
     if not runs:
-        return Row(job, policy, seeds, planned)
+        return PolicySummary(job, policy, seeds, planned)
     results = [run[policy] for run in runs]
     exact = [result.exact for result in results if result.exact is not None]
     reference = runs[0].reference
@@ -87,7 +90,7 @@ def _row(job: Job, policy: str, runs: list[Comparison], planned: int | None) -> 
         noise = fmean(r.difference_ci95 or 0 for r in results)
         difference = _estimate([r.difference or 0 for r in results], noise, cautious=True)
     scores = [result.score for result in results if result.score is not None]
-    row = Row(job, policy, seeds, planned, basis, value, reference=reference)
+    row = PolicySummary(job, policy, seeds, planned, basis, value, reference=reference)
     if len(scores) == len(results):
         errors = [result.score_ci95 or 0.0 for result in results]
         row = row._replace(
@@ -120,7 +123,7 @@ def _estimate(values: list[float], noise: float = 0.0, *, cautious: bool = False
     return Estimate(middle, middle - below, middle + above)
 
 
-def table_of(jobs: Sequence[Job]) -> Table:
+def table_of(jobs: Sequence[SweepJob]) -> Table:
     rows = summarise(jobs)
     bases = {row.basis for row in rows if row.basis}
     references = {row.reference for row in rows if row.reference}
@@ -144,7 +147,7 @@ def table_of(jobs: Sequence[Job]) -> Table:
     return Table.from_columns(columns, [row.record() for row in rows])
 
 
-def notes_of(jobs: Sequence[Job]) -> list[str]:
+def notes_of(jobs: Sequence[SweepJob]) -> list[str]:
     """What a reader of the table needs to know. A note on some scenarios alone names them."""
     scenarios = {label(job.axes): job.comparison for job in jobs if job.comparison}
     places: dict[str, list[str]] = {}
@@ -157,12 +160,12 @@ def notes_of(jobs: Sequence[Job]) -> list[str]:
     ]
 
 
-def score_text(row: Row) -> str:
+def score_text(row: PolicySummary) -> str:
     """With its interval where it is an estimate."""
     return _text(row.score if row.score_ci95 else Estimate(row.score.middle), ".3f")
 
 
-def _seeds(row: Row) -> str:
+def _seeds(row: PolicySummary) -> str:
     if row.seeds is None:
         return "-"
     return str(row.seeds) if row.seeds == row.planned else f"{row.seeds} of {row.planned}"

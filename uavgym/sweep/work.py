@@ -1,10 +1,12 @@
 """What a worker is asked to do, how the request travels, and what comes back."""
 
 import io
+import os
 import pickle
 import tempfile
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -49,12 +51,24 @@ def agent_files(folder: Path) -> dict[str, bytes]:
 
 
 def attempt(order: Order, scratch: str) -> Outcome:
-    """Do a job, in a folder of its own under `scratch`."""
+    """Do a job, on one core and in a folder of its own under `scratch`."""
     try:
-        with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(dir=scratch) as folder:
+        with _ONE_AT_A_TIME, _one_core(), tempfile.TemporaryDirectory(dir=scratch) as folder:
             return order.perform(Path(folder))
     except Exception as error:
         return reason(error)
+
+
+@contextmanager
+def _one_core() -> Iterator[None]:
+    """The other cores have workers of their own, so a search must leave them alone."""
+    before = os.environ.get("UAVGYM_CORES")
+    os.environ["UAVGYM_CORES"] = "1"
+    try:
+        yield
+    finally:  # a Dask worker may be a thread of the user's own process
+        del os.environ["UAVGYM_CORES"]
+        os.environ.update({} if before is None else {"UAVGYM_CORES": before})
 
 
 def reason(error: BaseException) -> str:

@@ -16,8 +16,10 @@ from uavgym.tasks import Task
 from uavgym.training.memory import Remembering
 from uavgym.training.mixture import Mixture, MixtureHead
 from uavgym.training.networks import layers
+from uavgym.training.positions import soft_counts, tents
 
 _KNOTS = 11  # of the basis in which a UAV's own coordinates are also given
+_STANDARD = (1, 0.41)  # the network turns the users' middle this way: east, and a little north
 
 
 class GridFeatures(BaseFeaturesExtractor):
@@ -51,9 +53,31 @@ class GridFeatures(BaseFeaturesExtractor):
         parts = [(shares - 1 / squares) * spread, 2 * middle, ((total + 1) / (self.load + 1)).log()]
         if self.plain:
             own = observations[:, squares:end].unflatten(1, (-1, 4))
-            near = 1 - (own[:, :, :3, None] - self.knots).abs() * ((_KNOTS - 1) / 2)
-            parts += [own, near.clamp(min=0), 3 * (middle[:, None] - own[:, :, None, :2])]
+            near = tents(own[:, :, :3], self.knots)
+            parts += [own, near, 3 * (middle[:, None] - own[:, :, None, :2])]
         return torch.cat([part.flatten(1) for part in parts], dim=1)
+
+
+class PositionFeatures(GridFeatures):
+    """The same for an observation that begins with `max_users` positions, in any order.
+
+    They become `squares` soft counts, so the network's size does not depend on `max_users`.
+    """
+
+    def __init__(self, space: spaces.Box, max_users: int, squares: int, **scaling: Any) -> None:
+        counted = spaces.Box(0, 1, (space.shape[0] - 3 * max_users + squares,))
+        super().__init__(counted, squares, **scaling)
+        self.max_users = max_users
+
+    def forward(self, observations: Tensor) -> Tensor:
+        end = 3 * self.max_users
+        counts = soft_counts(observations[:, :end], math.isqrt(self.squares))
+        return super().forward(torch.cat([counts, observations[:, end:]], dim=1))
+
+
+def features_for(scaling: dict[str, Any]) -> type[GridFeatures]:
+    """The class that takes these settings of a recipe."""
+    return PositionFeatures if "max_users" in scaling else GridFeatures
 
 
 class _TurnedNetwork(nn.Module):
@@ -82,8 +106,9 @@ class _TurnedNetwork(nn.Module):
     def _standardise(self, observations: Tensor) -> tuple[Tensor, Tensor | None]:
         if len(self.order) == 1:
             return self.features(observations), None
-        # In double precision, so that the choice does not depend on the batch's rounding.
-        turn = (observations.double() @ self.priority.double()).argmax(dim=1)
+        # Double precision keeps the batch's rounding out of the choice, but Apple's GPUs lack it.
+        fine = torch.float32 if observations.is_mps else torch.float64
+        turn = (observations.to(fine) @ self.priority.to(fine)).argmax(dim=1)
         order, sign = self.order.index_select(0, turn), self.sign.index_select(0, turn)
         return self.features(observations.gather(1, order) * sign), turn
 
@@ -125,7 +150,7 @@ class GridPolicy(Remembering, ActorCriticPolicy):
 
     def __init__(
         self,
-        space: spaces.Box,
+        observation_space: spaces.Box,
         *args: Any,
         scaling: dict[str, Any],
         turns: int,
@@ -139,7 +164,7 @@ class GridPolicy(Remembering, ActorCriticPolicy):
         self._own: dict[str, Any] = {"scaling": scaling, "turns": turns, "widths": widths}
         self._own |= {"critic_widths": critic_widths, "decays": decays}
         self._own |= {"components": components, "reach": reach}
-        super().__init__(self._remember(self._own, space), *args, **kwargs)
+        super().__init__(self._remember(self._own, observation_space), *args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self._own
@@ -147,10 +172,8 @@ class GridPolicy(Remembering, ActorCriticPolicy):
     def _build_mlp_extractor(self) -> None:
         space: Any = self.observation_space
         own, outputs = self._own, spaces.flatdim(self.action_space)
-        features, widths = (
-            GridFeatures(space, **own["scaling"]),
-            [own["widths"], own["critic_widths"]],
-        )
+        features = features_for(own["scaling"])(space, **own["scaling"])
+        widths = [own["widths"], own["critic_widths"]]
         self.mlp_extractor = _TurnedNetwork(features, space.shape[0], outputs, own["turns"], widths)
 
     def _build(self, lr_schedule: Any) -> None:
@@ -182,11 +205,14 @@ class GridPolicy(Remembering, ActorCriticPolicy):
         network.sign.copy_(sign)
         network.turned.copy_(turned)
         network.flip.copy_(flipped)
-        # The standard orientation has the users' middle east, a little north of the axis. Small
-        # uneven weights on everything else break ties.
+        # Small uneven weights break ties between orientations.
         weights = 1e-3 * torch.arange(order.shape[1]).double().square().sin()
-        leaning = torch.as_tensor(task.areas.centres @ (1, 0.41))
-        weights[: len(leaning)] += leaning * (0.1 if memory else 1)
+        side, now = math.isqrt(network.features.squares), 0.1 if memory else 1
+        leaning = torch.as_tensor(lattice(2, side) * (2 / side) @ _STANDARD)
+        if max_users := self._own["scaling"].get("max_users"):  # whose order must not matter
+            weights[: 3 * max_users] = now * torch.tensor([*_STANDARD, 0]).repeat(max_users)
+        else:
+            weights[: len(leaning)] += now * leaning
         if memory:
             weights[memory.size :] += leaning.repeat(len(memory.decays))
         network.priority.scatter_(0, order.T, (weights * sign).T.float())

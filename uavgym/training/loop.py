@@ -32,6 +32,7 @@ from uavgym.training.saving import (
     recover,
     save_agent,
 )
+from uavgym.training.shipped import located
 from uavgym.training.watching import Watcher
 from uavgym.training.wrapped import Passed, WrappedEnv, examine, unwatched
 
@@ -49,11 +50,27 @@ def train(
     progress: bool = False,
     callback: BaseCallback | list[BaseCallback] | Callable[..., bool] | None = None,
 ) -> Any:
-    """Train on many copies of `env`, with its wrappers, and return the SB3 model.
+    """Train an agent on many copies of an env, from the reward alone.
 
-    `algorithm` is "ppo" (the default), "a2c", "sac" or "dqn", and `seed` defaults to 0. The agent
-    is saved in `out` every 30 seconds, on Ctrl-C or SIGTERM, and at the end. `resume` continues it,
-    up to `steps` in all if that is given.
+    Args:
+        env: A uavgym env in any form. Training goes through its wrappers where it can, and warns
+            of those that it leaves out.
+        out: A new or empty folder, in which the agent is saved every 30 seconds, on Ctrl-C or
+            SIGTERM, and at the end. With None, nothing is saved.
+        steps: Env steps in all, those before a resume included. The default depends on the task.
+        seed: Fixes the first weights and the users. The default is 0.
+        algorithm: "ppo" (the default), "a2c", "sac" or "dqn".
+        resume: Continue the run in `out`, with its own algorithm and seed.
+        progress: Show progress on standard error.
+        callback: Anything that stable-baselines3's `learn` takes as one.
+
+    Returns:
+        The stable-baselines3 model, with no env attached. An agent for flight has a memory, so
+        pass the state that its `predict` returns back to the next call.
+
+    Raises:
+        InputError: The algorithm does not suit the actions, `out` holds something else, or the
+            run to resume was made for another task.
     """
     task, folder = task_of(env), None if out is None else Path(out)
     passed, callback = examine(env), one_callback(callback)
@@ -62,6 +79,8 @@ def train(
     if resume:
         if folder is None:
             raise InputError("resume needs out, the folder of the run to continue")
+        if (home := located(folder)) != folder:
+            raise InputError(f"{folder} cannot be changed: copy {home}, and resume the copy")
         read_record(folder)  # refuses a missing folder, which the claim would make
 
     with stoppable(), unwatched(env), nullcontext() if folder is None else claim_folder(folder):
@@ -120,8 +139,8 @@ def _learn(
         ):
             save()
             model.set_logger(_logger(folder))
-            takings = None if passed.as_it_is else venv.takings
-            watcher = Watcher(takings, curve, planned, show, save, stopping)
+            tally = None if passed.as_it_is else venv.takings
+            watcher = Watcher(tally, curve, planned, show, save, stopping)
             callbacks = [watcher, *([callback] if callback else [])]
             model.learn(left, callback=callbacks, reset_num_timesteps=False)
             model.logger.close()

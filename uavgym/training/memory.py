@@ -1,12 +1,16 @@
 """An agent's memory: running means of the counts, appended to each observation."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium import spaces
 
-from uavgym.scenario.geometry import Array
+from uavgym.scenario.geometry import Array, lattice, permutations
+from uavgym.training.positions import soft_counts
+from uavgym.world.users import MAX_COUNT
 
 
 @dataclass(frozen=True)
@@ -22,28 +26,54 @@ class RunningMeans:
 
     def updated(self, means: Array, observations: Array) -> Array:
         decays = np.array(self.decays, dtype=np.float32)[:, None]
-        return means * decays + observations[:, None, : self.squares] * (1 - decays)
+        return means * decays + self._counts(observations)[:, None] * (1 - decays)
 
     def joined(self, observations: Array, means: Array) -> Array:
         flat = means.reshape(len(means), len(self.decays) * self.squares)
         return np.concatenate([observations, flat], axis=1, dtype=np.float32)
 
     def joined_space(self, space: spaces.Box) -> spaces.Box:
-        index = np.r_[: self.size, np.tile(np.arange(self.squares), len(self.decays))]
-        return spaces.Box(space.low[index], space.high[index])
+        more = (0, len(self.decays) * self.squares)
+        low, high = space.low[: self.size], space.high[: self.size]
+        return spaces.Box(np.pad(low, more), np.pad(high, more, constant_values=MAX_COUNT))
 
     def joined_images(self, order: Array, sign: Array) -> tuple[Array, Array]:
         starts = self.size + self.squares * np.arange(len(self.decays))
-        order = np.hstack([order, *(start + order[:, : self.squares] for start in starts)])
+        order = np.hstack([order, *(start + self._turned_counts(order) for start in starts)])
         return order, np.pad(sign, ((0, 0), (0, order.shape[1] - self.size)), constant_values=1)
+
+    def _counts(self, observations: Array) -> Array:
+        return observations[:, : self.squares]
+
+    def _turned_counts(self, order: Array) -> Array:
+        return order[:, : self.squares]
+
+
+@dataclass(frozen=True)
+class PositionMeans(RunningMeans):
+    """The same of the soft counts of the `max_users` positions that begin an observation."""
+
+    max_users: int
+
+    def _counts(self, observations: Array) -> Array:
+        positions = torch.tensor(observations[:, : 3 * self.max_users], dtype=torch.float32)
+        return soft_counts(positions, math.isqrt(self.squares)).numpy()
+
+    def _turned_counts(self, order: Array) -> Array:
+        return permutations(lattice(2, math.isqrt(self.squares)))
 
 
 def memory_of(network: dict[str, Any]) -> RunningMeans | None:
     """That of a recipe's network."""
     if not network.get("decays"):
         return None
-    squares, plain = network["scaling"]["squares"], network["scaling"]["plain"]
-    return RunningMeans(squares + plain, squares, tuple(network["decays"]))
+    scaling, decays = network["scaling"], tuple(network["decays"])
+    if "sectors" in scaling:
+        return RunningMeans(scaling["observed"], scaling["sectors"], decays)
+    squares, plain = scaling["squares"], scaling["plain"]
+    if max_users := scaling.get("max_users"):
+        return PositionMeans(3 * max_users + plain, squares, decays, max_users)
+    return RunningMeans(squares + plain, squares, decays)
 
 
 class Remembering:

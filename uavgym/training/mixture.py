@@ -50,11 +50,12 @@ class Mixture:
 
     def get_actions(self, deterministic: bool = False) -> Tensor:
         """A draw, or else the mean of the likeliest component."""
-        rows = torch.arange(len(self.means))
+        device = self.means.device
+        rows = torch.arange(len(self.means), device=device)
         if deterministic:
             return self.back(self.means[rows, :, self.log_weights.argmax(dim=1)])
-        below = self.log_weights.exp().cumsum(dim=1)[:, :-1] < torch.rand(len(rows), 1)
-        chosen = below.sum(dim=1)
+        draws = torch.rand(len(rows), 1, device=device)
+        chosen = (self.log_weights.exp().cumsum(dim=1)[:, :-1] < draws).sum(dim=1)
         means = self.means[rows, :, chosen]
         return self.back(means + self.log_stds.exp().T[chosen] * torch.randn_like(means))
 

@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from uavgym._errors import integer, known_keywords, one_of
 from uavgym.tasks import Task
-from uavgym.training.grid_networks import GridFeatures, GridPolicy, RememberingQ
+from uavgym.training.grid_networks import GridPolicy, RememberingQ, features_for
 from uavgym.training.memory import memory_of
 from uavgym.training.networks import ScaledCounts, SymmetricPolicy
 from uavgym.training.plain_networks import plain_policy
@@ -71,13 +71,14 @@ def _policy(algorithm: str, network: Settings, env: VecEnv) -> tuple[Any, Settin
     """The policy's class and its keywords. `scaling` says how to read an observation."""
     if "scaling" not in network:
         return plain_policy(algorithm, network["widths"], env.observation_space)
-    on_grid = "squares" in network["scaling"]
+    scaling = network["scaling"]
+    on_grid = "squares" in scaling
     if algorithm not in OFF_POLICY:
         return GridPolicy if on_grid else SymmetricPolicy, dict(network)
     keywords = {
         "net_arch": network["widths"],
-        "features_extractor_class": GridFeatures if on_grid else ScaledCounts,
-        "features_extractor_kwargs": network["scaling"],
+        "features_extractor_class": features_for(scaling) if on_grid else ScaledCounts,
+        "features_extractor_kwargs": scaling,
     }
     if network.get("decays"):
         return RememberingQ, keywords | {"decays": network["decays"]}

@@ -9,34 +9,42 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
 from uavgym.tasks import Task
+from uavgym.training.memory import Remembering
 
 
 class ScaledCounts(BaseFeaturesExtractor):
     """Inputs near unit size at any load.
 
     An observation is `sectors` counts, then `plain` numbers that need no scaling, then any other
-    counts. `load` is the mean number of users.
+    counts. `load` is the mean number of users. With a memory, the env's own observation has
+    `observed` numbers, and running means of the sectors' counts follow them.
     """
 
-    def __init__(self, space: spaces.Box, sectors: int, plain: int, load: float) -> None:
-        super().__init__(space, space.shape[0] + sectors + 1)
+    def __init__(
+        self, space: spaces.Box, sectors: int, plain: int, load: float, observed: int | None = None
+    ) -> None:
+        self.observed = observed or space.shape[0]
+        super().__init__(space, 2 * space.shape[0] - self.observed + sectors + 1)
         self.sectors, self.plain, self.load = sectors, plain, max(load, 1.0)
 
     def forward(self, observations: Tensor) -> Tensor:
         counts = observations[:, : self.sectors]
         total = counts.sum(dim=1, keepdim=True)
         excess = (counts * self.sectors - total) / total.clamp(min=1)  # above an even share
-        split = self.sectors + self.plain
-        return torch.cat(
-            [
-                excess,
-                excess * (total / self.sectors).sqrt(),  # the same in standard deviations
-                torch.log((total + 1) / (self.load + 1)),
-                2 * observations[:, self.sectors : split],
-                torch.log1p(observations[:, split:] * (self.sectors / self.load)),
-            ],
-            dim=1,
-        )
+        split, end = self.sectors + self.plain, self.observed
+        parts = [
+            excess,
+            excess * (total / self.sectors).sqrt(),  # the same in standard deviations
+            torch.log((total + 1) / (self.load + 1)),
+            2 * observations[:, self.sectors : split],
+            torch.log1p(observations[:, split:end] * (self.sectors / self.load)),
+        ]
+        if end < observations.shape[1]:
+            means = observations[:, end:].unflatten(1, (-1, self.sectors))
+            shares = (means / means.sum(dim=2, keepdim=True).clamp(min=1e-3)).flatten(1)
+            # A share decays geometrically, so its logarithm tells how long ago a sector emptied.
+            parts += [2 * shares - 0.5, torch.log(shares + 0.01) / 2 + 1]
+        return torch.cat(parts, dim=1)
 
 
 class OntoBox(nn.Module):
@@ -111,17 +119,28 @@ class _SymmetricNetwork(nn.Module):
         return self.critic(self._standardise(observations)[0])
 
 
-class SymmetricPolicy(ActorCriticPolicy):
-    """An actor-critic that learns once for all `turns` rotations and reflections of the cell."""
+class SymmetricPolicy(Remembering, ActorCriticPolicy):
+    """An actor-critic that learns once for all `turns` rotations and reflections of the cell.
+
+    `decays` gives it a memory.
+    """
 
     mlp_extractor: Any
     action_net: Any
 
     def __init__(
-        self, *args: Any, scaling: dict[str, Any], turns: int, widths: list[int], **kwargs: Any
+        self,
+        observation_space: spaces.Box,
+        *args: Any,
+        scaling: dict[str, Any],
+        turns: int,
+        widths: list[int],
+        decays: list[float] | None = None,
+        **kwargs: Any,
     ) -> None:
         self._own: dict[str, Any] = {"scaling": scaling, "turns": turns, "widths": widths}
-        super().__init__(*args, **kwargs)
+        self._own["decays"] = decays
+        super().__init__(self._remember(self._own, observation_space), *args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self._own
@@ -149,7 +168,8 @@ class SymmetricPolicy(ActorCriticPolicy):
         network = self.mlp_extractor
         if len(network.order) == 1:
             return
-        order, sign = map(torch.as_tensor, task.sensor.images())
+        memory, images = self.memory, task.sensor.images()
+        order, sign = map(torch.as_tensor, memory.joined_images(*images) if memory else images)
         network.order.copy_(order)
         network.sign.copy_(sign)
         turned, flipped = map(torch.as_tensor, task.codec.images())

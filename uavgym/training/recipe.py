@@ -13,6 +13,7 @@ from uavgym.world.users import batch_cells
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "sac": sb3.SAC, "dqn": sb3.DQN}
 OFF_POLICY = ("sac", "dqn")
 DECAYS = [0.5, 0.8]  # of the running means that are an agent's memory
+SECTOR_DECAYS = [0.5, 0.8, 0.95]  # four counts say less than a grid, so are kept for longer
 
 Settings = dict[str, Any]
 
@@ -106,8 +107,10 @@ def _rollouts(task: Task, algorithm: str, steps: int, most_envs: int, rows: int 
 def _sectors(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings]:
     scenario = task.scenario
     scaling = {"sectors": scenario.sectors, "plain": task.plain, "load": scenario.mean_users}
-    widths = [64, 64 if task.episodic else 8]
-    return {"scaling": scaling, "widths": widths, "log_std_init": -1.0}, {}
+    network = {"scaling": scaling, "widths": [64, 64 if task.episodic else 8], "log_std_init": -1.0}
+    if task.episodic and algorithm not in OFF_POLICY:
+        network |= {"scaling": scaling | {"observed": task.sensor.size}, "decays": SECTOR_DECAYS}
+    return network, {}
 
 
 def _placement(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings]:

@@ -42,7 +42,10 @@ def _wrapped_recipe(task: Task, passed: Passed, algorithm: str, steps: int) -> d
     fixed = passed.lanes if isinstance(passed.env, VecEnv) else None
     most = fixed or most_envs(passed.env)
     settings = recipe(task, algorithm, steps, passed.env.action_space, most, fixed)
-    if not (passed.rescales_only and "sectors" in settings["network"]["scaling"]):
+    network = settings["network"]
+    if passed.rescales_only and "sectors" in network["scaling"]:
+        network.pop("decays", None)  # only the batched simulator keeps a memory for the agent
+    else:
         settings["network"] = {"widths": [64, 64]}  # nothing is known of what it will see
     return settings
 

@@ -30,6 +30,7 @@ from uavgym.evaluation.tables import to_csv
 from uavgym.tasks import Task
 from uavgym.tasks.stored import changed_task, stored_task
 from uavgym.training.models import build
+from uavgym.training.shipped import located
 
 MODEL_FILE, AGENT_FILE, CURVE_FILE = "model.zip", "agent.json", "curve.csv"
 MAX_MODEL_BYTES = 200_000_000  # unpacked
@@ -79,6 +80,7 @@ def recover(folder: Path) -> None:
 
 
 def _latest(folder: Path, name: str) -> Path:
+    folder = located(folder)
     pending = folder / _PENDING / name
     return pending if pending.is_file() else folder / name
 
@@ -89,7 +91,7 @@ def holds_agent(folder: Path) -> bool:
 
 def read_record(folder: Path) -> dict[str, Any]:
     """What agent.json says."""
-    if not folder.is_dir():
+    if not located(folder).is_dir():
         raise InputError(f"agent folder {folder} does not exist, or is not a folder")
     record = read_json(_latest(folder, AGENT_FILE))
     for name, kind in _FIELDS.items():
@@ -141,7 +143,19 @@ def task_for(folder: Path, env_id: str | None, changes: dict[str, Any]) -> Task:
 
 
 def load_agent(path: str | os.PathLike[str]) -> Any:
-    """Rebuild a saved agent from its JSON and read its weights. Nothing is unpickled."""
+    """Open a saved agent. It is rebuilt from its JSON and weights, and nothing is unpickled.
+
+    Args:
+        path: The folder that `train` saved it in, or "shipped:NAME" for one of the agents that
+            come with uavgym, such as "shipped:team".
+
+    Returns:
+        The stable-baselines3 model, on the CPU and with no env. An agent for flight has a memory,
+        so pass the state that its `predict` returns back to the next call.
+
+    Raises:
+        InputError: The folder is missing or damaged, or a newer uavgym wrote it.
+    """
     folder = Path(path)
     record = read_record(folder)
     try:

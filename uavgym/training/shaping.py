@@ -21,7 +21,7 @@ KEEPS_SETTINGS = (
 )
 
 
-class Takings:
+class RewardTally:
     """The true rewards of training, for its curve."""
 
     def __init__(self) -> None:
@@ -38,13 +38,16 @@ class Takings:
         return explored / steps, None if np.isnan(greedy) else greedy / steps
 
 
+Takings = RewardTally
+
+
 class TrainingEnv(BatchedVecEnv):
     """Pays the reward less what a yardstick earns on the same users.
 
     Most of a reward's variance is the luck of the users, which cancels in the difference. The
     yardstick does not depend on the actions taken, so the best policy stays the same. It is the
     agent's own greedy policy where `greedy` is set, and otherwise the centre. In flight it is a
-    second UAV, with a position of its own.
+    second UAV, with a position and a memory of its own.
     """
 
     def __init__(
@@ -58,10 +61,11 @@ class TrainingEnv(BatchedVecEnv):
         limit = (episode_steps or EPISODE_STEPS) if task.episodic else None
         super().__init__(NativeVectorEnv(task, n_envs, limit))
         self.greedy: Callable[[Array], Array] | None = None
-        self.takings = Takings()
+        self.takings = RewardTally()
         self._shadow = task.motion(self.num_envs)  # the yardstick's UAVs
         self._memory = memory or RunningMeans(task.sensor.size, task.areas.size, ())
         self._means = self._memory.blank(self.num_envs)
+        self._shadow_means = self._means.copy()  # what it sees may depend on where it is
         self.observation_space = self._memory.joined_space(task.observation_space())
 
     def set_options(self, options: Any = None) -> None:
@@ -76,7 +80,7 @@ class TrainingEnv(BatchedVecEnv):
         return self._remember(super().reset(), np.ones(self.num_envs, dtype=bool))
 
     def _remember(self, observations: Array, fresh: Array) -> Array:
-        self._means[fresh] = 0
+        self._means[fresh] = self._shadow_means[fresh] = 0
         self._means = self._memory.updated(self._means, observations)
         return self._memory.joined(observations, self._means)
 
@@ -102,7 +106,8 @@ class TrainingEnv(BatchedVecEnv):
         shadow.charge = simulator.motion.charge.copy()  # it lands when the agent does
         if self.greedy is not None:
             seen = simulator.sensor.observe(simulator.users, shadow)
-            actions = self.greedy(self._memory.joined(seen, self._means))
+            self._shadow_means = self._memory.updated(self._shadow_means, seen)
+            actions = self.greedy(self._memory.joined(seen, self._shadow_means))
         elif self.task.episodic:
             actions = np.zeros((self.num_envs, *codec.shape))
         else:

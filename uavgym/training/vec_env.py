@@ -25,10 +25,23 @@ def make_sb3_env(
     render_mode: str | None = None,
     **keywords: Any,
 ) -> VecEnv:
-    """A batched `VecEnv`, inside a `VecMonitor`. `keywords` are `gym.make`'s.
+    """Make a stable-baselines3 `VecEnv` whose envs all step in one batched simulator.
 
-    With `cells`, each of the `n_envs` is a fleet and each of its UAVs is one row of the batch, so
-    that one policy is shared by all.
+    Args:
+        env_id: A uavgym env id.
+        n_envs: The number of envs. With `cells`, each is a fleet and each of its UAVs is one row
+            of the batch, so that one policy is shared by all.
+        seed: Used by the first `reset`.
+        max_episode_steps: Where an episode is truncated; None for never.
+        render_mode: None, "rgb_array" or "human".
+        **keywords: The env's keywords, as `gymnasium.make` takes them.
+
+    Returns:
+        The `VecEnv`, inside a `VecMonitor`. On UAVFlight3D-v0 it gives sb3-contrib's `MaskablePPO`
+        its action masks.
+
+    Raises:
+        InputError: A keyword is unknown or impossible, or the batch is too large for memory.
     """
     task = make_task(env_id, keywords)
     n_envs = integer("n_envs", n_envs, 1, MAX_BATCH_USERS)

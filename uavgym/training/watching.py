@@ -6,7 +6,7 @@ from collections.abc import Callable
 from stable_baselines3.common.callbacks import BaseCallback
 
 from uavgym.training.saving import Curve
-from uavgym.training.shaping import Takings
+from uavgym.training.shaping import RewardTally
 
 CHECKPOINT_SECONDS = 30
 _CURVE_POINTS = 100
@@ -17,7 +17,7 @@ class Watcher(BaseCallback):
 
     def __init__(
         self,
-        takings: Takings | None,  # None if the env pays its true rewards
+        tally: RewardTally | None,  # None if the env pays its true rewards
         curve: Curve,
         planned: int,
         show: Callable[[float], None],
@@ -25,7 +25,7 @@ class Watcher(BaseCallback):
         stopping: Callable[[], bool],
     ) -> None:
         super().__init__()
-        self._takings, self._counts = takings or Takings(), takings is None
+        self._tally, self._counts = tally or RewardTally(), tally is None
         self._curve, self._planned = curve, planned
         self._show, self._save, self._stopping = show, save, stopping
         self._saved_at = time.monotonic()
@@ -33,7 +33,7 @@ class Watcher(BaseCallback):
 
     def _on_step(self) -> bool:
         if self._counts:
-            self._takings.add(len(self.locals["rewards"]), self.locals["rewards"].sum(), None)
+            self._tally.add(len(self.locals["rewards"]), self.locals["rewards"].sum(), None)
         last = self._curve[-1]["steps"] if self._curve else 0
         # Points start close together, where the curve is steep.
         if self.num_timesteps - last >= min(self._planned / _CURVE_POINTS, max(2048, last / 4)):
@@ -48,7 +48,7 @@ class Watcher(BaseCallback):
         self._add_point()
 
     def _add_point(self) -> None:
-        reward, greedy = self._takings.drain()
+        reward, greedy = self._tally.drain()
         if reward is None:
             return
         point = {"reward": reward, "greedy_reward": greedy}

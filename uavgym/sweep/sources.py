@@ -1,4 +1,4 @@
-"""A trainer's Python file with the modules beside it: finding them, and running them elsewhere."""
+"""A user's Python file with the modules beside it: finding them, and running them elsewhere."""
 
 import ast
 import hashlib
@@ -18,7 +18,7 @@ def sources_of(file: Path) -> Sources:
     """`file`, and the modules and packages in its folder that it imports, at any remove."""
     sources: Sources = {}
     waiting, room = [file], MAX_SOURCE_BYTES
-    seen = {"uavgym"}  # a clone's own package is no part of a trainer kept beside it
+    seen = {"uavgym"}  # a clone's own package is no part of a file kept beside it
     while waiting:
         path = waiting.pop()
         try:

@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from uavgym.suite.sources import digest_of, sources_of
+from uavgym.sweep.sources import digest_of, sources_of
 
 _BOOKKEEPING = {"__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"}
 
