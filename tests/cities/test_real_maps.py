@@ -38,7 +38,8 @@ def test_sight_agrees_with_shapely_on_every_link(
 ):
     city = load_buildings(real_map(name), center, half_width)
     assert city.report["built_fraction"] == pytest.approx(built, abs=0.01)
-    assert [text[:12] for text in city.report["warnings"]] == ["most heights"] * guessed
+    warned = ["most heights"] * guessed + ["a coastline "] * ("helsinki" in name)
+    assert [text[:12] for text in city.report["warnings"]] == warned
 
     rng = np.random.default_rng(0)
     hover, ground = (rng.uniform(-half_width, half_width, (n, 2)) for n in (50, 100))

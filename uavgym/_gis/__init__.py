@@ -5,6 +5,7 @@ itself. So it never sees a user's path: `formats` tells the format from the byte
 checks them and puts them under a plain name in a scratch folder.
 """
 
+from uavgym._gis.formats import TABLES
 from uavgym._gis.layers import (
     Features,
     Layer,
@@ -17,6 +18,7 @@ from uavgym._gis.packing import COMPRESSED, open_member, readable
 
 __all__ = [
     "COMPRESSED",
+    "TABLES",
     "Features",
     "Layer",
     "local_file",

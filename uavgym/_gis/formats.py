@@ -16,6 +16,7 @@ from uavgym._gis.packing import COMPRESSED, open_member, readable
 MAX_BYTES = 2_000_000_000  # of a file, and of all that it unpacks to
 MAX_MEMBERS = 1000  # files in a zip
 POINTER = "pointer"
+TABLES = ("CSV", "GeoParquet")  # the formats that are read without GDAL
 
 _HEAD = 1 << 16
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")

@@ -8,8 +8,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
+
+import numpy as np
 
 from uavgym._errors import InputError, missing_extra
 from uavgym._gis.formats import formats_in
@@ -34,6 +36,22 @@ class Features:
     columns: dict[str, Any]  # name -> (rows,)
     crs: str | None  # for pyproj; coordinates are always east first
 
+    def take(self, rows: Any) -> "Features":
+        """Some of the rows, by index or by mask."""
+        columns = {name: values[rows] for name, values in self.columns.items()}
+        return Features(self.geometry[rows], columns, self.crs)
+
+    @classmethod
+    def joined(cls, parts: list["Features"]) -> "Features":
+        """End to end, with None where one lacks a column."""
+        columns = {
+            name: np.concatenate(
+                [p.columns.get(name, np.full(len(p.geometry), None)) for p in parts], dtype=object
+            )
+            for name in dict.fromkeys(name for part in parts for name in part.columns)
+        }
+        return cls(np.concatenate([part.geometry for part in parts]), columns, parts[0].crs)
+
 
 @dataclass(frozen=True)
 class Layer:
@@ -41,27 +59,29 @@ class Layer:
     geometry_type: str | None  # "Point", "MultiPolygon Z", "Unknown" if mixed, None for a table
     format: str  # "GeoJSON", "GeoJSONSeq", "ESRIJSON", "GPKG", "Shapefile", "FlatGeobuf", ...
     file: Path  # the checked copy, in a scratch folder that is ours to write in
+    path: PurePosixPath  # of its file within the zip, or else the file's name
+    origin: str  # the user's path, for messages
     _source: str
     _layer: str
-    _label: str
+
+    @property
+    def names(self) -> list[str]:
+        """What a user may call it, shortest first."""
+        path = self.path
+        return [self.name, str(path.with_suffix("")), path.name, str(path), f"{path}/{self.name}"]
 
     def info(self, **options: Any) -> dict[str, Any]:
         """`pyogrio.read_info`: "crs", "fields", "dtypes", "features", "total_bounds", ..."""
-        with _gdal(self._label, self.file) as pyogrio:
+        with _gdal(self.origin, self.file) as pyogrio:
             return dict(pyogrio.read_info(self._source, layer=self._layer, **options))
 
     def read(self, **options: Any) -> Features:
         """`pyogrio.raw.read`, in 2D: takes `columns`, `bbox`, `where`, `max_features`, ..."""
-        with _gdal(self._label, self.file) as pyogrio:
+        with _gdal(self.origin, self.file) as pyogrio:
             meta, _, geometry, values = pyogrio.raw.read(
                 self._source, layer=self._layer, force_2d=True, **options
             )
         return Features(geometry, dict(zip(meta["fields"], values, strict=True)), meta["crs"])
-
-    def bounds(self, **options: Any) -> Any:
-        """`pyogrio.read_bounds`: (4, rows) west, south, east and north of each row."""
-        with _gdal(self._label, self.file) as pyogrio:
-            return pyogrio.read_bounds(self._source, layer=self._layer, **options)[1]
 
 
 def local_file(path: Any) -> Path:
@@ -121,13 +141,14 @@ def _layers(dataset: Dataset, label: str) -> list[Layer]:
     named_inside = dataset.format in ("GPKG", "OSM", "GPX")
     return [
         Layer(
-            name if named_inside else dataset.name,
+            name if named_inside else dataset.path.stem,
             kind,
             dataset.format,
             dataset.file,
+            dataset.path,
+            label,
             source,
             name,
-            label,
         )
         for name, kind in listed
     ]

@@ -9,7 +9,7 @@ import sqlite3
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.parsers import expat
 
@@ -54,7 +54,7 @@ _OUTSIDE_SQL = re.compile(
 
 @dataclass(frozen=True)
 class Dataset:
-    name: str
+    path: PurePosixPath  # within the archive
     format: str
     file: Path
 
@@ -68,7 +68,7 @@ def stage(file: Path, folder: Path) -> list[Dataset]:
         for index, (member, kind) in enumerate(zip(members, kinds, strict=True)):
             if kind in _SUFFIXES:
                 copy = copier.dataset(member, kind, index, neighbours)
-                datasets.append(Dataset(member.name.stem, kind, copy))
+                datasets.append(Dataset(member.name, kind, copy))
     if not datasets and POINTER in kinds:
         raise _points_elsewhere(file, _VIRTUAL)
     if not datasets:

@@ -1,6 +1,7 @@
 """The buildings of one square cell."""
 
 import copy
+import hashlib
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -157,12 +158,22 @@ class City:
         return self.prisms.footprints()
 
     def describe(self) -> dict[str, Any]:
-        """What identifies the city, ready for JSON."""
+        """What identifies the city, ready for JSON.
+
+        Returns:
+            Its name, centre and half-width, how it was made, and a SHA-256 of its buildings and
+            of the ground where nobody stands. It has a `water` entry only if it has water.
+        """
+        digest = self.prisms.sha256
+        if self.water or self.keep_out:
+            parts = (digest, self.water.sha256, self.keep_out.sha256)
+            digest = hashlib.sha256(" ".join(parts).encode()).hexdigest()
         return {
             "name": self.name,
             "center": None if self.center is None else list(self.center),
             "half_width": self.half_width,
-            "sha256": self.prisms.sha256,
+            "sha256": digest,
+            **({"water": "no-users"} if self.water else {}),
             **copy.deepcopy(self.origin),
         }
 

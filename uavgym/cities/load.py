@@ -21,6 +21,8 @@ def load_buildings(
     default_height: float | str = DEFAULT_HEIGHT,
     storey_height: float | str = STOREY_HEIGHT,
     layer: str | None = None,
+    water: str = "no-users",
+    keep_out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> City:
     """Read the buildings of a square cell, for `gym.make(..., buildings=city)`.
@@ -28,8 +30,8 @@ def load_buildings(
     `city.report` says what was read, guessed and dropped.
 
     Args:
-        path: A local OpenStreetMap .pbf or .osm, GeoJSON, GeoPackage, shapefile or FlatGeobuf,
-            plain or zipped, in any declared coordinate system.
+        path: A local file, plain or zipped: OpenStreetMap's .pbf, XML or Overpass JSON, GeoJSON,
+            GeoPackage, a shapefile, FlatGeobuf, GeoParquet, or CSV with polygons as WKT.
         center: The cell's (latitude, longitude), or "LAT,LON". None takes the middle of the
             buildings.
         half_width: Metres from the centre to each side of the cell.
@@ -38,11 +40,30 @@ def load_buildings(
             column's name says feet.
         default_height: Metres, for a building with neither a height nor storeys.
         storey_height: Metres a storey, for a building with no height.
-        layer: The layer of a GeoPackage, or the file in a zip, where several hold polygons.
+        layer: The layer of a GeoPackage, or the name or path of a file in a zip, where several
+            hold polygons.
+        water: With "no-users", nobody stands on the water that the file marks, though UAVs may
+            fly over it. With "open", water is open ground like any other.
+        keep_out: A file of polygons, in any of the same formats, in which nobody stands.
         progress: Show a progress bar on standard error.
+
+    Returns:
+        The city, in metres east and north of the centre.
+
+    Raises:
+        InputError: If a file cannot be read or is past a limit, if the cell has no buildings, or
+            if the `maps` extra is not installed.
     """
     options = checked_options(
-        center, half_width, height_column, height_unit, default_height, storey_height, layer
+        center,
+        half_width,
+        height_column,
+        height_unit,
+        default_height,
+        storey_height,
+        layer,
+        water,
+        keep_out,
     )
     # Imported here so that `import uavgym` does not pay for them, or need the extra.
     from uavgym._gis import local_file, open_vector, require_extra
@@ -73,7 +94,7 @@ def is_building_file(path: str | os.PathLike[str]) -> bool:
         return bool(formats)
     try:
         require_extra(_PURPOSE)
-        from uavgym.cities.rows import holds_areas
+        from uavgym.cities.choosing import holds_areas
 
         with open_vector(path, _PURPOSE) as layers:
             return any(holds_areas(layer) for layer in layers)

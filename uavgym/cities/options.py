@@ -4,12 +4,13 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
-from uavgym._errors import InputError, flag, number, numeric, quote
+from uavgym._errors import InputError, flag, number, numeric, one_of, quote
 from uavgym.cities.city import checked_height
 from uavgym.cities.heights import UNITS
 
 DEFAULT_HEIGHT = 9.0  # metres
 STOREY_HEIGHT = 3.0
+WATER_CHOICES = ("no-users", "open")  # the first is the default
 MAX_HALF_WIDTH = 20_000.0  # where the Earth's curve, 30 m, is already a building's height
 
 
@@ -22,10 +23,12 @@ class MapOptions:
     default_height: float = DEFAULT_HEIGHT
     storey_height: float = STOREY_HEIGHT
     layer: str | None = None
+    water: str = WATER_CHOICES[0]
+    keep_out: Any = None  # a path
 
     def given(self) -> dict[str, Any]:
-        """The reading keywords that differ from their defaults."""
-        pairs = [(field, getattr(self, field.name)) for field in fields(self)[2:]]
+        """The reading keywords that differ from their defaults, of those that shape buildings."""
+        pairs = [(field, getattr(self, field.name)) for field in fields(self)[2:-2]]
         return {field.name: value for field, value in pairs if value != field.default}
 
 
@@ -37,6 +40,8 @@ def checked_options(
     default_height: Any,
     storey_height: Any,
     layer: Any,
+    water: Any,
+    keep_out: Any,
 ) -> MapOptions:
     for name, value in (("height_column", height_column), ("layer", layer)):
         if not isinstance(value, str | None):
@@ -52,6 +57,8 @@ def checked_options(
         default_height=checked_height("default_height", numeric(default_height)),
         storey_height=number("storey_height", numeric(storey_height), 1, 10, "metres"),
         layer=layer,
+        water=one_of(flag("water"), water, WATER_CHOICES),
+        keep_out=keep_out,
     )
 
 

@@ -8,7 +8,7 @@ from uavgym._arrays import Floats
 from uavgym._errors import InputError, flag
 from uavgym._gis.projection import Center, to_degrees, to_metres
 
-_DECLARE = "declare it, with a .prj beside a shapefile or with `ogr2ogr -a_srs EPSG:...`"
+_DECLARE = "declare it, with a .prj beside a shapefile or a CSV, or with `ogr2ogr -a_srs EPSG:...`"
 
 
 class CoordinateSystem:

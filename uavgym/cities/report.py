@@ -1,35 +1,90 @@
 """What a user should know before trusting a city that was read from a file."""
 
-import re
 from typing import Any
 
 import numpy as np
 import shapely
 
-from uavgym._arrays import Floats
+from uavgym._arrays import Bools, Floats
 from uavgym._errors import flag, quote
+from uavgym.cities.city import MAX_HEIGHT, City
+from uavgym.cities.heights import FOOT, parse_height
 from uavgym.cities.options import MapOptions
 from uavgym.cities.prisms import Prisms
+from uavgym.cities.roofs import Roofs
 
 OSM_CREDIT = "© OpenStreetMap contributors"
 
 _SIDES = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 _STRAYS = 0.01  # the share of the buildings that may lie past the data's edge on a side
 _FEW_BROKEN = 0.05  # any extract has some, cut by its edge
-_HEIGHT_LIKE = re.compile(r"heig|hgt|(?:^|_)ht?(?:$|_)|floor|stor(?:e?y|ie)", re.IGNORECASE)
+_RECORD_HEIGHT = 830.0  # metres, which no building passes
+_RARE_HEIGHT = 450.0  # metres, which a few dozen in the world pass
+_TALL_STOREY = 7.5  # metres; a usual one is 3 m, or 10 feet
+_HOUSE_AREA = 250.0  # m²
 
 
 def built_fraction(prisms: Prisms, half_width: float) -> float:
     """The share of a 100 × 100 raster of the cell that is indoors."""
-    points = (np.indices((100, 100)).reshape(2, -1).T - 49.5) * half_width / 50
-    return float((prisms.roofs(points) > 0).mean())
+    return float((prisms.roofs(_raster(half_width)) > 0).mean())
 
 
-def broken_warnings(report: dict[str, Any]) -> list[str]:
-    broken, read = report["skipped"]["broken"], report["features_read"]
-    if broken <= _FEW_BROKEN * read:
+def ground_shares(city: City, options: MapOptions) -> dict[str, Any]:
+    """How much of the same raster is water or kept out, for the report."""
+    points = _raster(city.half_width)
+    outdoors, wet = city.roofs(points) == 0, city.water.contain(points)
+    looked = options.water != "open"
+    return {
+        "water": options.water,
+        "water_fraction": float(wet.mean()) if looked else None,
+        "water_share_of_outdoors": float(wet[outdoors].sum() / max(outdoors.sum(), 1))
+        if looked
+        else None,
+        "keep_out_fraction": float(city.keep_out.contain(points).mean()),
+    }
+
+
+def _raster(half_width: float) -> Floats:
+    return (np.indices((100, 100)).reshape(2, -1).T - 49.5) * half_width / 50
+
+
+def chosen_center(center: tuple[float, float]) -> str:
+    return f"no center was given, so it is the middle of the buildings: {center[0]},{center[1]}"
+
+
+def flood_warnings(city: City) -> list[str]:
+    """A bay may be drawn roughly, over its islands."""
+    corners = city.prisms.corners
+    corners = corners[np.abs(corners).max(axis=1) <= city.half_width]
+    if 2 * city.water.contain(corners).sum() <= len(corners):
         return []
-    return [f"{broken:,} of {read:,} shapes could not be mended, and were dropped"]
+    return [
+        "most of the buildings stand in what the file marks as water: if that is land, pass "
+        f"{flag('water')} as 'open'"
+    ]
+
+
+def dropped_warnings(report: dict[str, Any], measured_others: int) -> list[str]:
+    """`measured_others` counts the polygons that have a height, and were taken for no building."""
+    broken, read, warnings = report["skipped"]["broken"], report["features_read"], []
+    if broken > _FEW_BROKEN * read:
+        warnings.append(f"{broken:,} of {read:,} shapes could not be mended, and were dropped")
+    if measured_others > report["buildings"]:
+        warnings.append(
+            f"{measured_others:,} polygons have a height and were dropped, since their columns "
+            "say that they are not buildings that stand"
+        )
+    return warnings
+
+
+def part_warnings(report: dict[str, Any], with_parts: int) -> list[str]:
+    """`with_parts` counts the buildings that say that they have parts."""
+    if report["parts"] or not with_parts:
+        return []
+    return [
+        f"{with_parts:,} buildings have parts that were not read, so each is as tall as its "
+        "tallest part all over: put the file of building parts in one zip with this one"
+    ]
 
 
 def edge_warnings(corners: Floats, half_width: float) -> list[str]:
@@ -60,18 +115,15 @@ def edge_warnings(corners: Floats, half_width: float) -> list[str]:
     ]
 
 
-def height_warnings(
-    report: dict[str, Any], options: MapOptions, columns: list[str], unit_in_doubt: bool
-) -> list[str]:
+def height_warnings(report: dict[str, Any]) -> list[str]:
     counts, warnings = report["heights"], []
     total = sum(counts.values())
     if 2 * counts["given"] < total:
-        used = [*report["height_columns"], *report["storey_columns"]]
-        others = [quote(name) for name in columns if _HEIGHT_LIKE.search(name) and name not in used]
-        hint = f"; {flag('height_column')} could name {' or '.join(others[:5])}" if others else ""
+        others = " or ".join(map(quote, report["unused_columns"][:5]))
+        hint = f"; {flag('height_column')} could name {others}" if others else ""
         warnings.append(
             f"most heights are guessed: of {total:,} footprints, {counts['default']:,} take the "
-            f"default of {options.default_height:g} m, and {counts['from_storeys']:,} take "
+            f"default of {report['default_height']:g} m, and {counts['from_storeys']:,} take "
             f"theirs from storeys{hint}"
         )
     if 10 * report["unreadable_heights"] > total:
@@ -79,9 +131,43 @@ def height_warnings(
             f"{report['unreadable_heights']:,} values are not heights from 0 to 1,000 m, such as "
             f"{', '.join(map(quote, report['unreadable_examples']))}, and were left out"
         )
-    if unit_in_doubt and counts["given"]:
-        warnings.append(
-            "the file's coordinates are in feet, and its heights were taken as metres: "
-            f"say which they are with {flag('height_unit')}"
-        )
     return warnings
+
+
+def feet_warnings(
+    report: dict[str, Any], roofs: Roofs, standing: Bools, areas: Floats, map_in_feet: bool
+) -> list[str]:
+    """Whether heights that were taken as metres, for want of a unit, look like feet.
+
+    `areas` are the footprints' square metres. OpenStreetMap's heights are metres by its rules, so
+    there only the stronger signs count.
+    """
+    if None not in roofs.units.values():
+        return []
+    # A height that carries its unit is the same whichever unit bare numbers have.
+    texts = set(roofs.written[standing])
+    bare = {text: parse_height(text, "ft") for text in texts}
+    bare = {text: metres / FOOT for text, metres in bare.items() if metres != parse_height(text)}
+    values = np.array([bare.get(text, np.nan) for text in roofs.written])
+    rows = standing & ~np.isnan(values)
+    if not rows.any():
+        return []
+    values, storeys, houses = values[rows], roofs.storeys[rows], areas[rows] < _HOUSE_AREA
+    a_storey = (values / storeys)[~np.isnan(storeys)]
+    in_osm = report["credit"] is not None
+    tall_houses = houses.sum() >= max(20, len(houses) / 2) and np.median(values[houses]) >= 15
+    if values.max() > (_RECORD_HEIGHT if in_osm else _RARE_HEIGHT):
+        sign = f"one is {values.max():,g}"
+    elif len(a_storey) >= 3 and np.median(a_storey) > _TALL_STOREY:
+        sign = f"they come to {np.median(a_storey):.3g} a storey"
+    elif not in_osm and map_in_feet:
+        sign = "the file's coordinates are in feet"
+    elif not in_osm and tall_houses and report["built_fraction"] < 0.3:
+        sign = f"houses that stand apart have {np.median(values[houses]):.3g}"
+    else:
+        return []
+    lost = ", and any over 1,000 were left out" * bool(values.max() > MAX_HEIGHT)
+    return [
+        f"the heights may be in feet, since {sign}; they were taken as metres{lost}: say which "
+        f"they are with {flag('height_unit')}"
+    ]

@@ -2,20 +2,23 @@
 
 import io
 import struct
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import shapely
 
-from uavgym._arrays import Floats
+from uavgym._arrays import Floats, Ints
 from uavgym._errors import InputError
 from uavgym.cities.prisms import Prisms
 
 MAX_WALLS = 1_000_000
 
+_BATCH = 50_000  # features
 _POLYGON, _MULTIPOLYGON = 3, 6  # their codes in WKB
 _COVERED = 0.9  # of an outline; parts that cover this much describe the whole building
+_REACHED = 0.75  # of its height; unless no part reaches this, and the top must be elsewhere
 _STOREY = (2.0, 6.0)  # metres; outside these, an outline's height and storeys do not match
 _SLIVER = 0.5  # metres: half the width of a gap between parts that is taken for careless drawing
 
@@ -30,6 +33,23 @@ def from_wkb(geometry: Any) -> tuple[Any, Any]:
             with suppress(struct.error, ValueError, shapely.errors.GEOSException):
                 shapes[row] = geometry[row] and _salvage(geometry[row])
     return shapes, failed
+
+
+def survey(geometry: Any) -> tuple[Ints, Floats]:
+    """Each feature's dimension (-1 if it cannot be read) and box, without keeping the shapes."""
+    dimensions, boxes = np.empty(len(geometry), dtype=np.int64), np.empty((len(geometry), 4))
+    for first in range(0, len(geometry), _BATCH):
+        batch = slice(first, first + _BATCH)
+        shapes, _ = from_wkb(geometry[batch])
+        points, owners = shapely.get_coordinates(shapes, return_index=True)
+        shapes[owners[~np.isfinite(points).all(axis=1)]] = None
+        dimensions[batch], boxes[batch] = shapely.get_dimensions(shapes), shapely.bounds(shapes)
+    return dimensions, boxes
+
+
+def square(half_width: float) -> Any:
+    """A square about the centre."""
+    return shapely.box(-half_width, -half_width, half_width, half_width)
 
 
 def _salvage(wkb: bytes) -> Any:
@@ -61,19 +81,20 @@ def mend(shapes: Any) -> tuple[Any, Any]:
     for row in np.flatnonzero(
         shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
     ):
-        shapes[row] = shapely.union_all(_polygons(shapes[row : row + 1])[0])
+        shapes[row] = shapely.union_all(single_polygons(shapes[row : row + 1])[0])
     return shapes, invalid
 
 
 def fit_parts(
-    shapes: Any, heights: Floats, given: Any, storeys: Floats, parts: Any
+    shapes: Any, heights: Floats, given: Any, storeys: Floats, least: Floats, parts: Any
 ) -> tuple[Any, Floats, Any]:
     """Shapes and heights in which parts override their outlines, and which rows were kept.
 
     An outline's height is that of its tallest part, so as one prism it would bury the lower ones.
     It is cut down to its lowest part, and what the parts leave uncovered keeps its height. A part
-    with no height of its own is left to its outline, and one with only storeys takes its
-    outline's metres a storey. `given` marks the heights that are not guesses.
+    with only storeys takes its outline's metres a storey. One with no height at all is as tall as
+    its outline, or as its `least` height, and is kept only if that adds to the outline's prism.
+    `given` marks the heights that are not guesses.
     """
     known = given | ~np.isnan(storeys)
     outlines, pieces = np.flatnonzero(~parts), np.flatnonzero(parts)
@@ -83,11 +104,12 @@ def fit_parts(
     inside = shared > 0.5 * shapely.area(shapes[inner])
     inner, outer = inner[inside], outer[inside]
 
-    kept = np.ones(len(shapes), dtype=bool)
-    kept[inner[~known[inner]]] = False
     fitted, rests, rest_heights = heights.copy(), [], []
-    for outline in np.unique(outer[known[inner]]):
-        own = inner[(outer == outline) & known[inner]]
+    own_parts = defaultdict(list)
+    for part, outline in zip(inner[known[inner]], outer[known[inner]], strict=True):
+        own_parts[outline].append(part)
+    for outline in sorted(own_parts):
+        own = np.array(own_parts[outline])
         if given[outline] and len(counted := own[~given[own]]):
             storey = heights[outline] / np.nanmax(storeys[[outline, *own]])
             if _STOREY[0] <= storey <= _STOREY[1]:
@@ -96,20 +118,37 @@ def fit_parts(
             continue
         fitted[outline] = fitted[own].min()
         rest = shapes[outline].difference(shapely.union_all(shapes[own]))
-        if rest.area > (1 - _COVERED) * shapes[outline].area:
+        tower_left = given[outline] and fitted[own].max() < _REACHED * heights[outline]
+        if tower_left or rest.area > (1 - _COVERED) * shapes[outline].area:
             solid = rest.buffer(-_SLIVER, join_style="mitre").buffer(_SLIVER, join_style="mitre")
             rests.append(solid.intersection(rest))
             rest_heights.append(heights[outline])
+
+    blank, around = inner[~known[inner]], outer[~known[inner]]
+    fitted[blank] = least[blank]
+    np.maximum.at(fitted, blank, heights[around])
+    beneath = np.zeros(len(shapes))
+    np.maximum.at(beneath, blank, fitted[around])
+    kept = fitted > beneath
     every = np.concatenate([shapes[kept], np.array(rests, dtype=object)])
     return every, np.concatenate([fitted[kept], rest_heights]), kept
 
 
-def to_prisms(shapes: Any, heights: Floats, cell: Any) -> Prisms:
-    """The polygons that touch the cell, whole, in an order that does not depend on the file's."""
-    polygons, owners = _polygons(shapes)
+def to_prisms(
+    shapes: Any, heights: Floats, half_width: float, margin: float
+) -> tuple[Prisms, Prisms]:
+    """The polygons that touch the cell, whole, and the others within `margin` metres of it."""
+    polygons, owners = single_polygons(shapes)
     polygons = shapely.transform(polygons, lambda points: np.rint(points * 1000) / 1000)
-    kept = shapely.intersects(polygons, cell) & (shapely.area(polygons) > 1e-4)
-    polygons, heights = shapely.normalize(polygons[kept]), heights[owners[kept]]
+    solid, heights = shapely.area(polygons) > 1e-4, heights[owners]
+    inside = solid & shapely.intersects(polygons, square(half_width))
+    around = solid & ~inside & shapely.intersects(polygons, square(half_width + margin))
+    return _prisms(polygons[inside], heights[inside]), _prisms(polygons[around], heights[around])
+
+
+def _prisms(polygons: Any, heights: Floats) -> Prisms:
+    """In an order that does not depend on the file's."""
+    polygons = shapely.normalize(polygons)
     if (walls := shapely.get_num_coordinates(polygons).sum()) > MAX_WALLS:
         raise InputError(
             f"the cell's buildings have {walls:,} corners, over the limit of {MAX_WALLS:,}: "
@@ -125,7 +164,7 @@ def to_prisms(shapes: Any, heights: Floats, cell: Any) -> Prisms:
     return Prisms.from_rings(corners[starts], sizes[sizes > 0], counts, heights[order])
 
 
-def _polygons(shapes: Any) -> tuple[Any, Any]:
+def single_polygons(shapes: Any) -> tuple[Any, Any]:
     """The single polygons in these shapes, however nested, and the row that each came from."""
     owners = np.arange(len(shapes))
     while (shapely.get_type_id(shapes) > shapely.GeometryType.POLYGON).any():

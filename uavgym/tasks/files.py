@@ -1,12 +1,13 @@
 """From keywords that name files, as flags and settings files do, to keywords that hold objects."""
 
+import logging
 import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from uavgym._errors import InputError, one_of
+from uavgym._errors import InputError, one_of, quote
 from uavgym.cities import CITY_NAMES, City, load_buildings
 from uavgym.scenario.objective_file import load_objective
 from uavgym.tasks import DEPLOY_3D, ENV_IDS, FLIGHT_3D, default_id, defaults_of
@@ -17,7 +18,9 @@ TRACE_OPTIONS = (
     "time_column", "date_column", "lat_column", "lon_column", "x_column", "y_column", "id_column",
     "day_first", "time_unit", "decimal", "sheet",
 )  # fmt: skip
-MAP_OPTIONS = ("height_column", "height_unit", "default_height", "storey_height", "layer")
+MAP_OPTIONS = (
+    "height_column", "height_unit", "default_height", "storey_height", "layer", "water", "keep_out",
+)  # fmt: skip
 FILE_KEYWORDS = ("trace", "center", *TRACE_OPTIONS, *MAP_OPTIONS)  # which no env takes
 
 
@@ -100,6 +103,14 @@ def _load_map(path: str, options: dict[str, Any], before: dict[str, Any], progre
     stored = before.get("keywords")
     stored = _taken(dict(stored), *MAP_OPTIONS) if isinstance(stored, dict) else {}
     stored |= {"center": before["center"]} if before["center"] else {}
+    if "sha256" in before:  # a city with no entry had no water, or was read with users on it
+        stored["water"] = before.get("water", "open")
+    if before.get("keep_out") and "keep_out" not in options:
+        logging.getLogger("uavgym").warning(
+            "the agent was trained with users kept out of the areas in %s: give --keep-out again "
+            "for the same city",
+            quote(before["keep_out"]),
+        )
     if Path(path).name == before.get("name"):
         options = stored | options
     elif stored | options != options:
