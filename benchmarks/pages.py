@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 from uavgym._files import write_text
-from uavgym.evaluation.tables import Table
+from uavgym.evaluation.tables import ResultTable
 
 ROOT = Path(__file__).parents[1]
 
 
 def publish(name: str, rows: list[dict[str, str]]) -> None:
-    table = Table(rows, []).to_markdown()
+    table = ResultTable(rows, []).to_markdown()
     print(table, flush=True)
     marked = re.compile(f"(?<=<!-- {name} -->\n).*?(?=<!-- /{name} -->)", re.DOTALL)
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):

@@ -17,9 +17,10 @@ from uavgym.tasks import Task
 _WIDTH, _TOP = 11, 3.7  # inches
 _CEILING: dict[str, Any] = {"color": "#B00020", "ls": ":", "lw": 1.5}
 _SCORE_OF_ONE = {
-    "exact": "the exact\noptimum for the counts",
-    "searched": "the best that a\nsearch found for the counts",
+    "exact": "the exact\noptimum for the {}",
+    "searched": "the best that a\nsearch found for the {}",
     "bounded": "the planner",
+    "planned": "the planner",
 }
 
 
@@ -78,6 +79,7 @@ def _values(axes: Any, comparison: Comparison, unit: str) -> None:
         spreads = [f" ± {r.score_ci95:.3f}" if r.score_ci95 else "" for r in results]
         _column(axes, 84, "", spreads, "left")
         if meaning := _SCORE_OF_ONE.get(comparison.optimum or ""):
+            meaning = meaning.format(comparison.scenario.get("observation", "counts"))
             style = {"textcoords": "offset points", "va": "top", "size": "x-small"}
             axes.annotate(f"Score 1 is {meaning}", (1, 0), (14, -6), "axes fraction", **style)
 

@@ -33,8 +33,9 @@ def load_files(
 ) -> dict[str, Any]:
     """`keywords` for the env: `trace` loaded as `users`, and each other file as what it holds.
 
-    A trace and buildings are read at one half-width and about one centre, which is the map's unless given. `saved`
-    is the description of an agent's task, whose files were read with the defaults to use now.
+    A trace and buildings are read at one half-width and about one centre, which is the map's unless
+    given. `saved` is the description of an agent's task, whose files were read with the defaults to
+    use now.
     """
     rest, saved = dict(keywords), saved or {}
     env_id = one_of("env", str(env_id or default_id(rest)).removeprefix("uavgym:"), ENV_IDS)

@@ -9,6 +9,7 @@ from uavgym.scenario.geometry import Array
 from uavgym.theory.bounding import best_square
 from uavgym.theory.payoff import disk_radius, expected_payoff, is_papers_throughput, is_step
 from uavgym.theory.search import cell_grid, climb, peaks
+from uavgym.theory.ties import first_best, shortfalls
 from uavgym.world.users import Users
 
 _LINKS_AT_ONCE = 2**17
@@ -46,7 +47,7 @@ def best_of(scenario: Scenario, users: Users, options: list[Array]) -> Array:
     """(cells,) which of several (cells, dim) positions serves each realization best."""
     payoff = expected_payoff(scenario)
     offsets = (users.coordinates - option.T[:, users.owner] for option in options)
-    return np.argmax([users.mean(payoff(np.linalg.norm(d, axis=0))) for d in offsets], axis=0)
+    return first_best(np.array([users.mean(payoff(np.linalg.norm(d, axis=0))) for d in offsets]).T)
 
 
 def _by_size(users: Users, points: int) -> Iterator[tuple[Array, Array]]:
@@ -140,7 +141,9 @@ def _summit(scenario: Scenario, places: Array) -> Array:
     everyone = np.arange(n)
     on_users = places.T
     if k > _USER_STARTS:
-        order = np.argsort(-total(everyone, on_users), axis=1)[:, :_USER_STARTS]
+        earned = total(everyone, on_users)
+        behind = shortfalls(earned, earned.max(axis=1, keepdims=True))
+        order = np.argsort(behind, axis=1, kind="stable")[:, :_USER_STARTS]
         on_users = np.take_along_axis(on_users, order[:, :, None], axis=1)
     grid = cell_grid(dim, half_width, _GRID_SIDE[dim])
     row, point = peaks(total(everyone, np.broadcast_to(grid, (n, *grid.shape))), dim, most=4)

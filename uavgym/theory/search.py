@@ -6,9 +6,11 @@ from itertools import product
 import numpy as np
 
 from uavgym.scenario.geometry import Array, lattice
+from uavgym.theory.ties import first_best, shortfalls
 
 # (problem indices (n,), positions (n, points, dim)) -> values (n, points)
-Objective = Callable[[Array, Array], Array]
+Landscape = Callable[[Array, Array], Array]
+_FINEST = 1e-14  # the least gain, relative to a value, that is more than rounding
 
 
 def maximise_scalar(
@@ -21,14 +23,14 @@ def maximise_scalar(
 
 def zoom(function: Callable[[Array], Array], grid: Array, values: Array, tolerance: float) -> float:
     """`maximise_scalar` from an even grid whose values are known. No point is evaluated twice."""
-    while True:
-        best = int(values.argmax())
-        if grid[1] - grid[0] <= tolerance:
-            return float(grid[best])
+    best = int(first_best(values, _FINEST))
+    while grid[1] - grid[0] > tolerance:
         kept = slice(max(best - 1, 0), best + 2)
         known, gaps = values[kept], np.arange(1, len(values[kept]))
         grid = np.linspace(grid[kept][0], grid[kept][-1], 2 * len(known) - 1)
         values = np.insert(known, gaps, function(grid[1::2]))
+        best = int(values.argmax())  # on one summit now, where rounding barely moves it
+    return float(grid[best])
 
 
 def cell_grid(dim: int, half_width: float, side: int) -> Array:
@@ -39,7 +41,8 @@ def cell_grid(dim: int, half_width: float, side: int) -> Array:
 def peaks(values: Array, dim: int, most: int) -> tuple[Array, Array]:
     """(row, grid point) of up to `most` highest local maxima in each row of values on a grid."""
     side = round(values.shape[1] ** (1 / dim))
-    grid = values.reshape(len(values), *[side] * dim)
+    grid = -shortfalls(values, values.max(axis=1, keepdims=True))
+    grid = grid.reshape(len(values), *[side] * dim)
     around = grid
     for axis in range(1, dim + 1):
         along = around.swapaxes(axis, -1)
@@ -53,14 +56,19 @@ def peaks(values: Array, dim: int, most: int) -> tuple[Array, Array]:
 
 
 def highest(problem: Array, values: Array, most: int) -> Array:
-    """Indices of up to `most` highest values of each problem, in the order of the problems."""
-    order = np.lexsort((-values, problem))
+    """Indices of up to `most` highest values of each problem, in the order of the problems.
+
+    Of values that are equal but for rounding, the first comes first.
+    """
+    best = np.full(problem.max(initial=0) + 1, -np.inf)
+    np.maximum.at(best, problem, values)
+    order = np.lexsort((shortfalls(values, best[problem]), problem))
     ordered = problem[order]
     return order[np.arange(len(order)) - np.searchsorted(ordered, ordered) < most]
 
 
 def climb(
-    objective: Objective, problem: Array, starts: Array, step: float, half_width: float
+    objective: Landscape, problem: Array, starts: Array, step: float, half_width: float
 ) -> Array:
     """Climb from every start within the cell, and return each problem's best summit.
 
@@ -83,8 +91,8 @@ def climb(
         tried = np.concatenate([tried, newton], axis=1)
         found = np.concatenate([found, objective(which, newton)], axis=1)
 
-        pick = np.arange(len(active)), found.argmax(axis=1)
-        better = found[pick] > base + 1e-14 * np.abs(base)
+        pick = np.arange(len(active)), first_best(found, _FINEST)
+        better = found[pick] > base + _FINEST * np.abs(base)
         moved = np.abs(tried[pick] - here).max(axis=1) * better
         position[active[better]], value[active[better]] = tried[pick][better], found[pick][better]
         size[active] = np.clip(moved, width / 8, 2 * width)
