@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint bench results toolchains raytracing
+.PHONY: demo test lint docs notebooks test-lowest bench results toolchains raytracing
 
 demo: $(INSTALLED)
 	$(BIN)/uavgym benchmark
@@ -15,6 +15,18 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The site, in build/docs. It needs no network, and any warning is an error.
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs build/docs
+
+# Runs the tutorials at full size, and stores their outputs in them.
+notebooks: $(INSTALLED)
+	$(BIN)/jupyter-execute --inplace docs/tutorials/*.ipynb
+
+# The tests on the lowest versions that pyproject.toml allows. It is no part of CI.
+test-lowest: .venv-lowest/.installed
+	.venv-lowest/bin/pytest -n 2 --dist worksteal
 
 bench: $(INSTALLED) .venv-mobile-env/.installed
 	$(BIN)/python benchmarks/stepping.py --mobile-env .venv-mobile-env/bin/python
@@ -45,6 +57,12 @@ $(BIN)/python:
 
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install -c constraints.txt -e '.[dev]'
+	touch $@
+
+.venv-lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install -c .venv-lowest/constraints.txt -e '.[dev]'
 	touch $@
 
 # mobile-env is only timed, and stays apart so that its pins cannot move ours.

@@ -14,6 +14,7 @@ from timing import Burst, interleave, report, stepper
 import uavgym
 
 PAPER, DEPLOY_3D, FLIGHT_3D = "UAVDeploy2D-v0", "UAVDeploy3D-v0", "UAVFlight3D-v0"
+TEAM: dict[str, Any] = {"uavs": 3, "mean_users": 12, "objective": "rate"}
 # Runs in mobile-env's own interpreter, and times one burst for each line that it is sent.
 MOBILE_ENV = """
 import sys, gymnasium, mobile_env, timing
@@ -83,6 +84,7 @@ def other_ids() -> None:
     singles = {
         name: stepper(gym.make(name), 4000) for name in ("UAVFlight2D-v0", DEPLOY_3D, FLIGHT_3D)
     }
+    singles["a team of three"] = stepper(gym.make(DEPLOY_3D, **TEAM), 2000)
     rates = interleave(singles | {"CartPole": stepper(gym.make("CartPole-v1"), 20_000)})
     for name in singles:
         report(rates, name, "CartPole")
@@ -99,6 +101,20 @@ def other_ids() -> None:
     report(rates, "4,096 in 3D", "4,096 in 2D")
     report(rates, "4,096 in a city", "4,096 in 3D")
     report(rates, "4,096 flights in 3D", "4,096 in 3D")
+
+
+def own_reward() -> None:
+    def mean_rate(service: uavgym.Service) -> Any:
+        return service.rates.mean(axis=-1)
+
+    for name, keywords in (("lone UAVs", {}), ("teams of three", TEAM)):
+        bursts = {
+            f"4,096 {name}, {kind}": stepper(
+                gym.make_vec(DEPLOY_3D, 4096, **keywords | {"objective": objective}), 30
+            )
+            for kind, objective in (("own function", mean_rate), ("built-in rate", "rate"))
+        }
+        report(interleave(bursts), *bursts)
 
 
 def sb3_batch() -> None:
@@ -138,6 +154,7 @@ def main() -> None:
     report(rates, "4,096 flights", "4,096 envs")
     report(rates, "majority vote over 10^7", "4,096 envs")
     other_ids()
+    own_reward()
     sb3_batch()
     fleets()
 

@@ -45,6 +45,7 @@ def run_benchmark(
         _log.warning(
             "--steps has no effect, as nothing is trained; --eval-steps sets the length of scoring"
         )
+    task.require_affordable()
     eval_steps = task.scoring_steps if eval_steps is None else eval_steps
     # Refuses what cannot be scored before any time goes into training.
     Schedule(task, integer("eval_steps", eval_steps, 1, MAX_STEPS), valid_seed(seed))

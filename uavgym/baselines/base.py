@@ -64,10 +64,10 @@ class Baseline:
             The action, batch or dict to match `observation`, and the state for the next call.
         """
         if isinstance(observation, Mapping):
-            crew = self.task.crew()
-            rows = crew.observed(np.array(list(observation.values())))
+            split = self.task.agent_split()
+            rows = split.observed(np.array(list(observation.values())))
             actions, state = self.predict(rows, state, episode_start)
-            return crew.actions_for(list(observation), actions), state
+            return split.actions_for(list(observation), actions), state
         given, size = np.asarray(observation), self.task.sensor.size
         if given.ndim not in (1, 2) or given.shape[-1] != size or not given.size:
             raise InputError(f"an observation has shape ({size},), got {given.shape}")

@@ -87,7 +87,11 @@ TRACE_READING = _group(
     day_first=(bool, "How to read 01/02/2024", "decided from the whole column"),
     time_unit=(str, "Seconds per unit of a numeric time, or s or ms", "guessed"),
     decimal=(str, "The decimal mark, '.' or ','", "guessed"),
-    sheet=(str, "Name or number of a workbook's sheet", "the one with data"),
+    sheet=(
+        str,
+        "Name or number of a workbook's sheet, or a GeoPackage's layer",
+        "the one with data",
+    ),
 )
 MAP_READING = _group(
     "Reading a file of buildings",
@@ -95,7 +99,13 @@ MAP_READING = _group(
     height_unit=(str, "m or ft, for heights written without one", "m, unless the column says"),
     default_height=(float, "Height where none is known, in m", f"{DEFAULT_HEIGHT:g}"),
     storey_height=(float, "Height of a storey, in m", f"{STOREY_HEIGHT:g}"),
-    layer=(str, "The layer of a GeoPackage, or the file in a zip", "the one with polygons"),
+    layer=(
+        str,
+        "The layer of a GeoPackage, or the name or path of a file in a zip",
+        "the one with polygons",
+    ),
+    water=(str, "no-users, or open to let users stand on the map's water", "no-users"),
+    keep_out=(str, "A file of polygons in which nobody stands", "none"),
 )
 READING = CENTER | TRACE_READING | MAP_READING
 # Those that `load_files` turns into an env's keywords, with --buildings among ENVS.

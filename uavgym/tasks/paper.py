@@ -10,7 +10,7 @@ from uavgym.actions.paper import AIMING, Aiming
 from uavgym.scenario import KEYWORDS, Scenario
 from uavgym.scenario.geometry import Array
 from uavgym.scenario.keywords import names_in, read
-from uavgym.tasks.crews import Crew, OwnCells
+from uavgym.tasks.agents import AgentSplit, FleetSplit
 from uavgym.tasks.sources import among, fit_to_source
 from uavgym.tasks.task import Task
 from uavgym.world.fleet import InterferingCells, Layout
@@ -152,8 +152,8 @@ class Fleet(SectorTask):
             "observe_neighbors": self.layout.observe_neighbors,
         }
 
-    def crew(self) -> Crew:
-        return OwnCells(self)
+    def agent_split(self) -> AgentSplit:
+        return FleetSplit(self)
 
     @property
     def baselines(self) -> tuple[str, ...]:

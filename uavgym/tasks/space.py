@@ -12,7 +12,7 @@ from uavgym.scenario.channel import LineOfSight
 from uavgym.scenario.geometry import Array
 from uavgym.scenario.keywords import MAX_GRID, ONLY_3D, read
 from uavgym.scenario.space import KEYWORDS_3D
-from uavgym.tasks.crews import Crew, SharedCell
+from uavgym.tasks.agents import AgentSplit, TeamSplit
 from uavgym.tasks.sources import among, fit_to_source
 from uavgym.tasks.surroundings import (
     FIXED_BY_A_MAP,
@@ -153,8 +153,8 @@ class SpaceTask(Task):
         task._compose(self.scenario.dim, task.given)
         return task if clearance or task.hover.size != self.hover.size else self
 
-    def crew(self) -> Crew:
-        return SharedCell(self)
+    def agent_split(self) -> AgentSplit:
+        return TeamSplit(self)
 
     @property
     def plan_form(self) -> str | None:

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from uavgym.cities import City
     from uavgym.optimum.scale import Scale
     from uavgym.radio_maps import RadioMap
-    from uavgym.tasks.crews import Crew
+    from uavgym.tasks.agents import AgentSplit
 
 _BLOCK_USERS = 2048  # drawn at once for a single env
 _SHAPING = ("action_mode", "observe_neighbors", "cells", "grid", "uavs", "observation", "max_users")
@@ -176,7 +176,12 @@ class Task:
         """The `start` option of a reset, checked. None where there is no such option."""
         return None
 
-    def crew(self) -> "Crew":
+    def crew(self) -> Any:
+        from uavgym.tasks.crews import OwnCells, SharedCell
+
+        return (OwnCells if self.agent_split().name == "uav_fleet_v0" else SharedCell)(self)
+
+    def agent_split(self) -> "AgentSplit":
         """How PettingZoo's agents share this task."""
         raise InputError(
             f"{self.env_id} has one agent: for PettingZoo use a 3D id, or uavgym.fleet_env"

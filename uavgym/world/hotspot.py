@@ -1,6 +1,7 @@
 """A crowd about a hidden hotspot that moves as a Markov chain."""
 
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -17,6 +18,9 @@ HEADINGS = np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])  # each a left turn from
 PLACES, STATES = SIDE * SIDE, SIDE * SIDE * len(HEADINGS)
 REDRAW, STEP, TURN = 0.005, 0.15, 0.05  # probabilities; a turn's is for each side, given a step
 GATHERED, SPREAD = 0.8, 0.15  # the share of users about the hotspot, and σ in half-widths
+
+# Several megabytes each, which the envs over one raster share.
+_LAWS: WeakValueDictionary[tuple[float, bytes], Array] = WeakValueDictionary()
 
 
 def _successors() -> Array:
@@ -93,8 +97,11 @@ class Gathering:
     def _cumulative(self) -> Array:
         """On a raster: the laws of all places end to end, so that one search serves every user."""
         assert isinstance(self.terrain, Raster)
-        sums = np.minimum(self.weights(self.terrain.spots).cumsum(axis=1), 1)
-        return (sums + np.arange(PLACES)[:, None]).ravel()
+        key = self.scenario.half_width, self.terrain.spots.tobytes()
+        if (laws := _LAWS.get(key)) is None:
+            sums = np.minimum(self.weights(self.terrain.spots).cumsum(axis=1), 1)
+            laws = _LAWS[key] = (sums + np.arange(PLACES)[:, None]).ravel()
+        return laws
 
 
 class MarkovCrowd:
