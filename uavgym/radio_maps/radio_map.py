@@ -160,7 +160,7 @@ class RadioMap:
         traced = self.settings.get("buildings")
         if (self.center and city.center) or not isinstance(traced, dict):
             return
-        if traced.get("sha256", city.prisms.sha256) != city.prisms.sha256:
+        if traced.get("sha256") not in (None, city.describe()["sha256"]):
             seed = f" with city_seed={traced['seed']}" if "seed" in traced else ""
             raise InputError(
                 f"the radio map {self.name!r} is for another cell than the buildings: it was "
