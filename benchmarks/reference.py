@@ -30,7 +30,7 @@ def measure(setting: str, vectors: int, effort: float) -> str:
     counts = draw_counts(np.random.default_rng(1), vectors, usual.ground.shares, usual.sizes)
     values, fixed, costs = [], [], []
     for times in (1, effort):
-        placer = Placer(usual.team, usual.ground, usual.hover, times)  # keyless, so not cached
+        placer = Placer(usual.radio, usual.ground, usual.hover, times)  # keyless, so not cached
         placer.best(counts[:1] + 1)  # builds its tables
         start = time.process_time()
         teams = placer.best(counts)

@@ -111,7 +111,7 @@ def test_brute_force_never_beats_the_search_for_two_uavs_on_a_coarse_lattice(key
     coarse = {"position_step": 250, "altitude_step": 250, "action_mode": "discrete"}
     placer = placer_of(uavs=2, **coarse | keywords)
     pairs = np.array(list(combinations_with_replacement(placer.hover.points[placer.hover.free], 2)))
-    rough, judge = (Valuer(placer.team, placer.ground, nodes, seed=9) for nodes in (300, 400_000))
+    rough, judge = (Valuer(placer.radio, placer.ground, nodes, seed=9) for nodes in (300, 400_000))
     counts = some_counts(placer, 10)
     for row, found in zip(counts, placer.best(counts), strict=True):
         rows = np.tile(row, (len(pairs), 1))
@@ -123,7 +123,7 @@ def test_brute_force_never_beats_the_search_for_two_uavs_on_a_coarse_lattice(key
 
 def test_four_times_the_effort_adds_under_a_hundredth_to_a_score():
     usual = placer_of(uavs=3, mean_users=12, objective="rate")
-    counts, thorough = some_counts(usual, 24), Placer(usual.team, usual.ground, effort=4)
+    counts, thorough = some_counts(usual, 24), Placer(usual.radio, usual.ground, effort=4)
     fixed, found, better = (
         usual.values(counts, teams).mean()
         for teams in (usual.best_fixed(), usual.best(counts), thorough.best(counts))
@@ -133,7 +133,7 @@ def test_four_times_the_effort_adds_under_a_hundredth_to_a_score():
 
 def test_another_optimiser_finds_no_better_fixed_team():
     placer = placer_of(uavs=2)
-    pooled, rng = Valuer(placer.team, placer.ground.pooled(), 600), np.random.default_rng(0)
+    pooled, rng = Valuer(placer.radio, placer.ground.pooled(), 600), np.random.default_rng(0)
     low, high = np.tile([-500, -500, 50], 2), np.tile([500, 500, 300], 2)
 
     def loss(team):
@@ -153,7 +153,7 @@ def test_a_count_vector_gets_the_same_answer_in_any_batch(keywords):
     usual = placer_of(**keywords)
     counts = np.vstack([some_counts(usual, 12), np.zeros(16)])
     together = usual.best(counts)
-    alone = Placer(usual.team, usual.ground, usual.hover)
+    alone = Placer(usual.radio, usual.ground, usual.hover)
     assert all(np.array_equal(alone.best(counts[[i]])[0], together[i]) for i in (0, 5, 11))
     assert np.array_equal(together[-1], usual.best_fixed())
 

@@ -17,7 +17,9 @@ from uavgym.world.versions import PHYSICS_VERSIONS
 if TYPE_CHECKING:
     from uavgym.baselines.deploy import DeployRules
     from uavgym.optimum.placement.placers import Placers
-    from uavgym.optimum.placement.scale import DeployScale
+    from uavgym.optimum.scale import Scale
+
+_IDLE = ("action_mode", "observation", "max_users")  # keywords that no search depends on
 
 
 class Deploy3D(SpaceTask):
@@ -55,27 +57,32 @@ class Deploy3D(SpaceTask):
     def placers(self) -> "Placers":
         from uavgym.optimum.placement.placers import Placers
 
-        settings = self.description()
-        del settings["action_mode"]
+        settings = {name: value for name, value in self.description().items() if name not in _IDLE}
         key = json.dumps([PHYSICS_VERSIONS.get(self.env_id), settings], sort_keys=True)
-        named = isinstance(self.scenario.channel, str)  # nothing tells two of a user's apart
-        stepped = self.action_mode != "continuous"
+        stepped, cached = self.action_mode != "continuous", self.radio.cacheable
         return Placers(
-            self.radio, self.areas, self.hover, stepped, self.draw, key if named else None
+            self.radio, self.areas, self.hover, stepped, self.draw, key if cached else None
         )
 
     @property
     def baselines(self) -> tuple[str, ...]:
+        placers, sees_places = self.placers, not self.observes_counts
+        searches = not placers.too_costly()
+        offered = {
+            "k-means-positions": sees_places,
+            "map-blind": searches and self.hover.obstructed,
+            "clear-or-blocked": searches and placers.has_two_maps,
+            "count-optimal": searches,
+            "fitted": searches and self.trace is not None,
+            "perfect-knowledge": sees_places and not placers.perfect.too_costly(),
+        }
         simple = "center", "random", "best-fixed", "majority-vote", "k-means"
-        if self.placers.too_costly():
-            return simple
-        blind = () if self.city is None else ("map-blind",)
-        fitted = () if self.trace is None else ("fitted",)
-        return (*simple, *blind, "count-optimal", *fitted)
+        return (*simple, *(name for name, there in offered.items() if there))
 
     @property
     def rivals(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(("best-fixed", "majority-vote", "k-means", self.baselines[-1])))
+        clusters = "k-means" if self.observes_counts else "k-means-positions"
+        return tuple(dict.fromkeys(("best-fixed", "majority-vote", clusters, self.baselines[-1])))
 
     @cached_property
     def rules(self) -> "DeployRules":
@@ -84,23 +91,32 @@ class Deploy3D(SpaceTask):
         return DeployRules(self.codec, self.placers)
 
     @cached_property
-    def scale(self) -> "DeployScale | None":
+    def scale(self) -> "Scale | None":
+        from uavgym.optimum.placement.perfect_scale import PerfectScale
         from uavgym.optimum.placement.scale import DeployScale
 
-        if self.source is not None or self.placers.too_costly():
+        if self.source is not None or self._why_no_score():
             return None
-        blind = None if self.city is None else self.rules.blind_places
+        if not self.observes_counts:
+            return PerfectScale(self.placers.perfect, self.draw)
+        blind = self.rules.blind_places if self.hover.obstructed else None
         return DeployScale(self.placers.ideal, self.placers.even, blind)
+
+    def _why_no_score(self) -> str | None:
+        return (self.placers if self.observes_counts else self.placers.perfect).too_costly()
 
     @property
     def scoring_steps(self) -> int:
         """Each step of a searching baseline is a search."""
-        if self.placers.too_costly():
-            return super().scoring_steps
-        return min(super().scoring_steps, self.placers.even.affordable_rows)
+        placers, steps = self.placers, [super().scoring_steps]
+        if not placers.too_costly():
+            steps.append(placers.even.affordable_rows)
+        if "perfect-knowledge" in self.baselines:
+            steps.append(placers.perfect.affordable_rows)
+        return min(steps)
 
     def notes(self) -> list[str]:
-        why = self.placers.too_costly()
+        why = self._why_no_score()
         return ([f"No score: {why}."] if why else []) + super().notes()
 
     def plan(self, counts: list[int] | None = None) -> dict[str, Any]:

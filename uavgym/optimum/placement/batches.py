@@ -4,7 +4,7 @@ Rows lie along the last axis of every array, where NumPy is quickest. A row's pa
 that row alone, and so therefore does whatever is computed from it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,6 +49,15 @@ def batches(counts: Array, most_rows: int) -> Iterator[tuple[Array, Batch]]:
             squares = np.argsort(-counts[part], axis=1, kind="stable")[:, :width]
             users = np.take_along_axis(counts[part], squares, axis=1)
             yield part, Batch(squares.T.copy(), users.T.astype(float, order="C"), 4.0**exponent)
+
+
+def alike(sizes: Array, most_rows: Callable[[int], float]) -> list[Array]:
+    """Row numbers, in runs that have one size k ≥ 1 each, of at most `most_rows(k)` rows."""
+    runs = []
+    for k in np.unique(sizes[sizes > 0]).astype(int).tolist():
+        rows = np.flatnonzero(sizes == k)
+        runs += np.array_split(rows, -(-len(rows) // max(1, int(most_rows(k)))))
+    return runs
 
 
 def parts(rows: int, size: float) -> list[Array]:

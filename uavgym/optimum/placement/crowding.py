@@ -15,6 +15,8 @@ import numpy as np
 from uavgym.optimum.placement.batches import Batch
 from uavgym.scenario.geometry import Array
 
+_MOST_IN_32_BITS = 1024  # users; with more, one user's factor is too near 1
+
 
 @lru_cache(maxsize=64)
 def _rule(most: float, accurate: bool) -> tuple[Array, Array]:
@@ -37,8 +39,8 @@ class Crowding:
         self.for_log = (weights * np.exp(-u) / u).astype(kind)
         lost = np.minimum(joins, 1) * -self._gap
         self._factor = 1 + lost  # one user's part of E[tⁿ]
-        everyone = np.exp((np.log1p(lost) * self._users).sum(axis=2, keepdims=True))
-        self._others = everyone / self._factor
+        precise = lost.astype(float) if batch.most > _MOST_IN_32_BITS else lost
+        self._others = _product(precise, batch.users).astype(kind, copy=False) / self._factor
 
     def expected(self, terms: Array) -> Array:
         """(uavs, slots, rows) E[Σ terms × tⁿ], for a user of each square on each UAV."""
@@ -59,3 +61,16 @@ class Crowding:
         own *= self._others
         own *= terms * self._gap
         return own.sum(axis=0)
+
+
+def _product(lost: Array, users: Array) -> Array:
+    """The product over the slots of (1 + lost) to the power `users`, by repeated squaring."""
+    powers = np.rint(users).astype(np.int64)
+    product = np.ones((*lost.shape[:2], 1, lost.shape[3]), lost.dtype)
+    for bit in reversed(range(int(powers.max()).bit_length())):
+        slots = np.count_nonzero((powers >> bit).any(axis=1))  # the fullest come first
+        factors = lost[:, :, :slots] * (powers[:slots] >> bit & 1).astype(lost.dtype)
+        factors += 1
+        product *= product
+        product *= factors.prod(axis=2, keepdims=True)
+    return product

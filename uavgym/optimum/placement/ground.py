@@ -1,13 +1,14 @@
 """Where users stand within each square, as nodes to average over."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from uavgym.scenario.geometry import Array
 from uavgym.traces import Trace
 from uavgym.world.sensors import Grid
-from uavgym.world.terrain import Streets, Terrain
+from uavgym.world.terrain import Raster, Terrain
 from uavgym.world.users import Users
 
 _FIBONACCI = [round(((1 + 5**0.5) / 2) ** n / 5**0.5) for n in range(1, 24)]  # 1 to 28,657
@@ -48,6 +49,11 @@ class Ground:
         within = (np.stack([x, y]) / size - 0.5) * (2 / grid.side)
         places = (grid.centres.T[..., None] + within) * grid.half_width
         return Nodes(places, np.full(x.shape, 1 / size))
+
+    def places(self, squares: Array, numbers: Array) -> Array:
+        """(2, ...) metres within `squares`, from (2, ...) uniform `numbers`, which broadcast."""
+        within = (numbers - 0.5) * (2 / self.grid.side)
+        return (self.grid.centres.T[:, squares] + within) * self.grid.half_width
 
 
 class Scattered(Ground):
@@ -91,6 +97,17 @@ class Scattered(Ground):
                 chosen[square], weights[square] = members.take(picks, mode="clip"), 1 / size
         return Nodes(self.points[:, chosen], weights)
 
+    def places(self, squares: Array, numbers: Array) -> Array:
+        points, ends = self._in_turn
+        return points.take(ends.searchsorted(squares + numbers[0], "right"), axis=1, mode="clip")
+
+    @cached_property
+    def _in_turn(self) -> tuple[Array, Array]:
+        """The points square by square, and for each its square's number plus the share so far."""
+        reached = [self.weights[members].cumsum() for members in self._members]
+        ends = [square + own / own[-1] for square, own in enumerate(reached)]
+        return self.points[:, np.concatenate(self._members)], np.concatenate(ends)
+
 
 def _along_a_curve(points: Array) -> Array:
     """The place of each of (2, n) points within ±1 along a Hilbert curve."""
@@ -107,7 +124,7 @@ def _along_a_curve(points: Array) -> Array:
 
 def even_ground(terrain: Terrain, grid: Grid) -> Ground:
     """Where Poisson users stand."""
-    if isinstance(terrain, Streets):
+    if isinstance(terrain, Raster):
         return Scattered(grid, terrain.spots, np.ones(terrain.spots.shape[1]))
     return Ground(grid)
 
@@ -127,7 +144,7 @@ def seen_ground(terrain: Terrain, grid: Grid, users: Users) -> Ground:
     A square that none of them entered is taken as uniform.
     """
     weights = 1 / users.sizes[users.owner]
-    if isinstance(terrain, Streets):
+    if isinstance(terrain, Raster):
         points = terrain.spots
         mass = np.bincount(terrain.spot_of(users.coordinates), weights, points.shape[1])
     else:

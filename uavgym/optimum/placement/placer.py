@@ -12,21 +12,20 @@ from uavgym._errors import InputError
 from uavgym.optimum.placement.expected import Expected
 from uavgym.optimum.placement.fixed import FixedTeams
 from uavgym.optimum.placement.ground import Ground
-from uavgym.optimum.placement.search import Search
+from uavgym.optimum.placement.search import MAX_LINKS, Search
 from uavgym.scenario.geometry import Array, symmetries
 from uavgym.theory.counts import distinct_rows
 from uavgym.world.cell_radio import CellRadio
 from uavgym.world.hover import HoverPoints
 
-REFERENCE_VERSION = 1  # raise it whenever a search or a value changes, to retire cached results
-MAX_LINKS = 30_000_000  # that the search for one count vector may work out
+REFERENCE_VERSION = 2  # raise it whenever a search or a value changes, to retire cached results
 BATCH_LINKS = 1_500_000_000  # that the searches behind a score, or a benchmark's row, may work out
 _MOST_REMEMBERED = 200_000  # count vectors of up to 16 squares
 _FEWEST_STORED = 200  # rows, for a search to be worth a file
 
 
 class Placer:
-    """Searches for `team`, over users who stand on `ground`; with `hover`, among its free points.
+    """Searches for `radio`, over users who stand on `ground`; with `hover`, among its free points.
 
     `effort` scales the searches' starts and steps. `key` names the rest for the disk cache.
     `values(counts, positions)` is a placement's expected objective given the counts, and
@@ -35,20 +34,26 @@ class Placer:
 
     def __init__(
         self,
-        team: CellRadio,
+        radio: CellRadio,
         ground: Ground,
         hover: HoverPoints | None = None,
         effort: float = 1,
         key: str | None = None,
     ) -> None:
-        self.team, self.ground, self.hover, self.effort, self.key = team, ground, hover, effort, key
-        self.values = Expected(team, ground, hover, self.stored)
+        self.radio, self.ground, self.hover, self.effort, self.key = (
+            radio,
+            ground,
+            hover,
+            effort,
+            key,
+        )
+        self.values = Expected(radio, ground, hover, self.stored)
         self.scenario, self.grid = self.values.scenario, ground.grid
         self._search = Search(self.values, effort)
         self._known: dict[bytes, Array] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.team, self.ground, self.hover, self.effort, self.key)
+        return type(self), (self.radio, self.ground, self.hover, self.effort, self.key)
 
     def stored(self, name: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
         """What `compute` returns, from the cache if this placer has a key."""
@@ -75,18 +80,24 @@ class Placer:
         return "exact" if self.is_global and self.values.is_exact else "searched"
 
     @property
+    def links(self) -> float:
+        """About how many links, each from one transmitter to one place, a typical search costs."""
+        return self._search.links
+
+    @property
     def affordable_rows(self) -> int:
-        return max(128, int(float(f"{BATCH_LINKS / self._search.links:.1g}")))
+        """How many count vectors a score, or a benchmark's row, searches by default."""
+        return rows_within_budget(self.links)
 
     def too_costly(self) -> str | None:
         """Why the search for each count vector is refused, or None if it is not."""
         if (links := self._search.links) <= MAX_LINKS * self.effort:
             return None
         return (
-            f"the count optimum for uavs={self.team.uavs}, grid={self.grid.side} and mean_users="
+            f"the count optimum for uavs={self.radio.uavs}, grid={self.grid.side} and mean_users="
             f"{self.scenario.mean_users:g} is too costly: one search works out about "
-            f"{links / self.effort:,.0f} links, and the limit is {MAX_LINKS:,}; use fewer UAVs or "
-            "a coarser grid"
+            f"{links / self.effort:,.0f} links, and the limit is {MAX_LINKS:,}; use fewer UAVs, "
+            "fewer users or a coarser grid"
         )
 
     def require_affordable(self) -> None:
@@ -135,8 +146,10 @@ class Placer:
 
     def _solve(self, counts: Array) -> Array:
         teams = np.tile(self._fixed, (len(counts), 1, 1))
+        counts = counts if self.is_global else np.rint(counts)  # a noisy sensor's need not be whole
         if (occupied := counts.any(axis=1)).any():
-            solve = self._by_symmetry if self.ground.uniform else self._search.best
+            symmetric = self.ground.uniform and self.radio.symmetric
+            solve = self._by_symmetry if symmetric else self._search.best
             teams[occupied] = solve(counts[occupied], self._fixed)
         return teams
 
@@ -149,6 +162,11 @@ class Placer:
         found = self._search.best(distinct, fixed)[which]
         found[..., :2] = found[..., :2] @ symmetries(2)[turn]
         return found
+
+
+def rows_within_budget(links: float) -> int:
+    """How many searches of this cost to make, as a round number."""
+    return max(128, int(float(f"{BATCH_LINKS / links:.1g}")))
 
 
 def digest(array: Array) -> str:

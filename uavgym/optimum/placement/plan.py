@@ -10,16 +10,14 @@ from uavgym.optimum.placement.placers import Placers
 from uavgym.scenario.geometry import Array
 from uavgym.world.users import MAX_COUNT
 
-_UNITS = {"throughput": "bit/s/Hz", "success": "share of users"}
-
 
 def plan(placers: Placers, counts: Any) -> dict[str, Any]:
-    placer, objective = placers.informed, placers.team.scenario.objective
+    placer, objective = placers.informed, placers.radio.scenario.utility
     row = None if counts is None else _checked(placer, counts)
     fixed = placer.best_fixed()
     answer = {
-        "objective": objective,
-        "unit": _UNITS.get(objective, "Mbit/s"),
+        "objective": objective.name,
+        "unit": objective.unit,
         "optimum": placer.optimum,
         "fitted_to": placers.trace and placers.trace.name,
         "best_fixed": {

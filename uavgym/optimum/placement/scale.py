@@ -12,12 +12,13 @@ from uavgym.optimum.placement.controls import adjusted, controls
 from uavgym.optimum.placement.laws import draw_counts, every_count
 from uavgym.optimum.placement.placer import digest
 from uavgym.optimum.placement.values import Valuer
-from uavgym.optimum.scale import Judgement, Play, Scale, Trial
+from uavgym.optimum.scale import Judgement, Play, Scale, ScaleEnd, Trial
 from uavgym.scenario.geometry import Array
 
 _STREAM = 0x5C0E  # sets the score's count vectors apart from the users of any env or evaluation
 _BLOCK = 128  # count vectors drawn at once
 FEWEST_VECTORS, MOST_VECTORS = 512, 16_384
+_CHECKED = 2048  # count vectors of a summed law on which scoring checks the ends
 MAX_SUMMED = 150_000  # count vectors in an exact sum
 
 Place = Callable[[Array], Array]
@@ -51,7 +52,7 @@ class DeployScale(Scale):
 
     @cached_property
     def _valuer(self) -> Valuer:
-        return Valuer(self.placer.team, self.placer.ground, 2300, variants=32, seed=5)
+        return Valuer(self.placer.radio, self.placer.ground, 2300, variants=32, seed=5)
 
     def values(self, counts: Array, positions: Array) -> Array:
         """On nodes that no search saw, where they are not exact."""
@@ -90,7 +91,7 @@ class DeployScale(Scale):
     def _gain(self, sample: dict[str, Array]) -> tuple[float, float] | None:
         """Of the count optimum over best-fixed; None if that cannot be told from 0."""
         gain, ci95 = self._mean(sample["best"] - sample["fixed"], sample)
-        return (gain, ci95) if gain > max(3 * ci95, 1e-6 * sample["fixed"].mean()) else None
+        return (gain, ci95) if gain > max(3 * ci95, 1e-6 * abs(sample["fixed"].mean())) else None
 
     def _of_places(self, place: Place, sample: dict[str, Array]) -> Judgement:
         counts, positions = sample["counts"], place(sample["counts"])
@@ -103,13 +104,14 @@ class DeployScale(Scale):
             values = np.where(
                 elsewhere, self.values(counts * elsewhere[:, None], positions), values
             )
-        exact = self._mean(values, sample)[0] if self._law else None
+        expected, expected_ci95 = self._mean(values, sample)
+        exact = expected if self._law else None
         if (known := self._gain(sample)) is None:
             return Judgement(exact)
         ahead, gains = values - sample["fixed"], sample["best"] - sample["fixed"]
         score = self._mean(ahead, sample)[0] / known[0]
         ci95 = self._mean(ahead - score * gains, sample)[1] / known[0]
-        return Judgement(exact, score, None if self._law else ci95)
+        return Judgement(exact, score, None if self._law else ci95, expected, expected_ci95)
 
     def judge(self, play: Play, trial: Trial) -> Judgement:
         sample = self._reference(trial)
@@ -122,6 +124,21 @@ class DeployScale(Scale):
         ci95 = stdtrit(len(ahead) - 1, 0.975) * ahead.std(ddof=1) / math.sqrt(len(ahead))
         return Judgement(None, score, math.hypot(ci95, score * gain_ci95) / gain)
 
+    def ends(self, trial: Trial) -> list[ScaleEnd]:
+        sample = self._reference(trial)
+        rows = np.arange(len(sample["counts"]))
+        if self._law:
+            rows = np.random.default_rng(0).choice(rows, _CHECKED, p=self._law[1])
+        counts, teams = sample["counts"][rows], sample["teams"][rows]
+        held = np.broadcast_to(self._reachable.best_fixed(), teams.shape)
+        ends = []
+        for name, key, positions in ("best-fixed", "fixed", held), ("count-optimal", "best", teams):
+            values = sample[key][rows]
+            # Estimated values err by less than they vary from row to row.
+            ci95 = 0.0 if self.optimum == "exact" else float(values.std()) / math.sqrt(len(rows))
+            ends.append(ScaleEnd(name, float(values.mean()), ci95, counts, positions))
+        return ends
+
     def bound(self, plays: list[Play], trial: Trial) -> tuple[float | None, str]:
         sample = self._reference(trial)
         if (known := self._gain(sample)) is None:
@@ -132,7 +149,7 @@ class DeployScale(Scale):
         assert blind.score is not None
         worth, best = (1 - blind.score) * known[0], self._mean(sample["best"], sample)[0]
         return None, (
-            f"Knowing the map is worth {worth:.3g} in {self.placer.scenario.objective}: "
+            f"Knowing the map is worth {worth:.3g} in {self.placer.scenario.utility.name}: "
             f"count-optimal expects {best:.4g}, and map-blind, which scores {blind.score:.2f}, "
             f"expects {best - worth:.4g}."
         )

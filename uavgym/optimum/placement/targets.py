@@ -1,14 +1,19 @@
 """Where majority vote and k-means send each UAV."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from uavgym.optimum.placement.batches import batches, parts
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array
+from uavgym.theory.ties import first_best
 from uavgym.world.sensors import Grid
+from uavgym.world.users import Users
 
 _RESTARTS, _LLOYD_STEPS = 8, 8
+_ROUNDING = 1e-9
+_AT_ONCE = 2**14  # distances, in each run
 
 
 @dataclass(frozen=True)
@@ -63,8 +68,8 @@ def vote_targets(counts: Array, grid: Grid, uavs: int, split_ties: bool = False)
             tied, nearby = (left == left.max(axis=0)) & (left > 0), np.full(left.shape, -1.0)
             for slot in np.flatnonzero(tied.any(axis=1)):
                 near = (_closeness(points, points[:, slot]) * unserved).sum(axis=0)
-                nearby[slot] = np.where(tied[slot], near.round(9), -1)
-            slot = nearby.argmax(axis=0)
+                nearby[slot] = np.where(tied[slot], near, -1)
+            slot = first_best(nearby.T, _ROUNDING)
             chosen = points[:, slot, every]
             targets[rows, uav] = np.where(tied.any(axis=0), chosen, np.nan).T
             left[slot, every] = 0
@@ -79,27 +84,51 @@ def _closeness(points: Array, to: Array) -> Array:
 def kmeans_targets(counts: Array, grid: Grid, uavs: int) -> Array:
     """(n, uavs, 2) metres: the best of several runs of k-means++, and NaN for a UAV left over."""
     targets = np.full((len(counts), uavs, 2), np.nan)
-    draws = np.random.default_rng(0).random((uavs, _RESTARTS if uavs > 1 else 1))
     for rows, batch in batches(counts, 2**14):
-        for part in parts(len(rows), 2**17 / (draws.size * batch.slots)):
-            own, every = batch.take(part), np.arange(len(part))
+        for part in parts(len(rows), _AT_ONCE / (uavs * batch.slots)):
+            own = batch.take(part)
             points = np.ascontiguousarray(grid.centres.T[:, own.squares])
-            seeds = _spread_seeds(points, own.users, draws[: own.slots])
-            centres, spread = cluster(points, own.users, seeds, _LLOYD_STEPS if uavs > 1 else 1)
-            best = centres[:, :, every, spread.round(9).argmin(axis=1)].T
-            best[np.arange(best.shape[1]) >= np.count_nonzero(own.users, axis=0)[:, None]] = np.nan
-            targets[rows[part], : best.shape[1]] = best
+            targets[rows[part]] = _k_means(points, own.users, uavs)
     return targets * grid.half_width
+
+
+def user_targets(users: Users, uavs: int) -> Array:
+    """`kmeans_targets` for the users' true places, in whatever order they come."""
+    targets = np.full((users.cells, uavs, 2), np.nan)
+    for cells, places in in_order(users):
+        for part in parts(len(cells), _AT_ONCE / (uavs * places.shape[2])):
+            points = np.ascontiguousarray(places[:, part].swapaxes(1, 2))
+            targets[cells[part]] = _k_means(points, np.ones(points.shape[1:]), uavs)
+    return targets
+
+
+def in_order(users: Users) -> Iterator[tuple[Array, Array]]:
+    """For each number k of users: the realizations that have k, and (2, n, k) their sorted places."""
+    for cells, members in users.by_size():
+        places = users.coordinates[:, members]
+        yield cells, np.take_along_axis(places, np.lexsort(places)[None], axis=2)
+
+
+def _k_means(points: Array, users: Array, uavs: int) -> Array:
+    """(rows, uavs, 2) centres for (2, slots, rows) points with (slots, rows) users."""
+    draws = np.random.default_rng(0).random((uavs, _RESTARTS if uavs > 1 else 1))
+    seeds = _spread_seeds(points, users, draws[: len(users)])
+    centres, spread = cluster(points, users, seeds, _LLOYD_STEPS if uavs > 1 else 1)
+    best = np.full((users.shape[1], uavs, 2), np.nan)
+    best[:, : len(users)] = centres[:, :, np.arange(len(best)), first_best(-spread, _ROUNDING)].T
+    best[np.arange(uavs) >= np.count_nonzero(users, axis=0)[:, None]] = np.nan
+    return best
 
 
 def _spread_seeds(points: Array, users: Array, draws: Array) -> Array:
     """(2, uavs, rows, runs): each seed is drawn by users × squared distance to those before."""
-    squared = np.full((*users.shape, draws.shape[1]), 8.0)
+    squared = np.ones((*users.shape, draws.shape[1]))
     seeds, rows = [], np.arange(users.shape[1])[:, None]
     for draw in draws:
         reached = (squared * users[..., None]).cumsum(axis=0)
         seeds.append(points[:, (reached < draw * reached[-1]).sum(axis=0), rows])
-        squared = np.minimum(squared, ((points[..., None] - seeds[-1][:, None]) ** 2).sum(axis=0))
+        to_last = ((points[..., None] - seeds[-1][:, None]) ** 2).sum(axis=0)
+        squared = np.minimum(squared, to_last) if len(seeds) > 1 else to_last
     return np.stack(seeds, axis=1)
 
 

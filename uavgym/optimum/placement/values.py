@@ -1,33 +1,90 @@
 """What a placement can expect to earn, given the counts, by the env's own radio."""
 
+import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from uavgym.optimum.placement.batches import Batch, batches, parts
+from uavgym._cores import spread
+from uavgym.optimum.placement.batches import Batch, alike, batches, parts
 from uavgym.optimum.placement.crowding import Crowding
 from uavgym.optimum.placement.ground import Ground
+from uavgym.optimum.placement.samples import Payout, drawn, slots_for, squares_of
 from uavgym.scenario.geometry import Array
 from uavgym.world.cell_radio import CellRadio
 from uavgym.world.radio import rate
 
-_LINKS = 2**16  # at once
+_LINKS = 2**17  # at once
+_STREAM = 0x7A1  # sets the simulated users apart from those of any search
+_MOST_SIMULATED = 2**16  # users, over all the slots of one count vector
 _FEWEST_NODES = 13  # in a square
 _MOST_SAMPLED = 1024  # users; with more, the loads' spread adds under 0.1% to fairness
 
 
 class Valuer:
-    """Averages over about `density` nodes in the cell, which also carry the fades.
+    """Estimates what placements earn given the counts, for any reward and radio.
 
-    Successive rows take turns among `variants` sets of nodes, so that in a mean over rows the
-    sets' errors cancel. Valuers of different `seed`s share no set.
+    Args:
+        radio: The model.
+        ground: Where users stand within each square.
+        density: About how many places in the cell to average over.
+        variants: With more than 1, successive rows meet different places, so that in a mean over
+            the rows their errors cancel. With 1, a row's value is the same in any batch.
+        seed: Valuers of different seeds share no places.
     """
 
     def __init__(
-        self, team: CellRadio, ground: Ground, density: float, variants: int = 1, seed: int = 0
+        self, radio: CellRadio, ground: Ground, density: float, variants: int = 1, seed: int = 0
     ) -> None:
-        self.team, self._variants, self._squares = team, variants, ground.grid.size
-        fading = team.scenario.fading
+        kind = _OnNodes if radio.scenario.utility.pooling in ("mean", "geometric") else _Simulated
+        self._kind = kind(radio, ground, density, variants, seed)
+
+    def __call__(self, counts: Array, positions: Array) -> Array:
+        """(n,) for (n, squares) counts and (n, uavs, 3) metres. An empty cell earns 0."""
+        values, jobs = np.zeros(len(counts)), self._kind.jobs(counts)
+        found = spread(lambda job: self._kind.values(*job, positions), jobs, "valuing placements")
+        for (rows, _), own in zip(jobs, found, strict=True):
+            values[rows] = own
+        return values
+
+
+class _Simulated:
+    """The simulator's mean reward over slots of users who have the counts."""
+
+    def __init__(
+        self, radio: CellRadio, ground: Ground, density: float, variants: int, seed: int
+    ) -> None:
+        self._radio, self._ground, self._seed = radio, ground, seed
+        self._wanted, self._varied = max(density / 16, _FEWEST_NODES), variants > 1
+
+    def _slots(self, k: int) -> int:
+        return min(slots_for(self._wanted, k), math.ceil(_MOST_SIMULATED / k))
+
+    def jobs(self, counts: Array) -> list[tuple[Array, Any]]:
+        counts, transmitters = np.rint(counts), self._radio.transmitters
+        runs = alike(counts.sum(axis=1), lambda k: _LINKS / (self._slots(k) * k * transmitters))
+        return [(rows, counts[rows]) for rows in runs]
+
+    def values(self, rows: Array, counts: Array, positions: Array) -> Array:
+        radio, k = self._radio, round(counts[0].sum())
+        slots, keys = self._slots(k), rows.tolist() if self._varied else [0]
+        rngs = [np.random.default_rng([_STREAM, self._seed, key]) for key in keys]
+        sample = drawn(radio, self._ground, squares_of(counts, k), slots, rngs)
+        return Payout(radio, sample, positions[rows].T[..., None]).values()[:, 0]
+
+
+class _OnNodes:
+    """For a mean or a geometric mean over the users, which needs each user's own law alone.
+
+    So it averages over nodes in each square, which also carry the fades, and draws no slots.
+    """
+
+    def __init__(
+        self, radio: CellRadio, ground: Ground, density: float, variants: int, seed: int
+    ) -> None:
+        self._radio, self._variants, self._squares = radio, variants, ground.grid.size
+        fading = radio.scenario.fading
         wanted = max(density / ground.grid.size, _FEWEST_NODES)
         phases = (np.arange(variants) + 0.5) / variants
         sets = [ground.nodes(wanted, phase, 1000 * seed + i) for i, phase in enumerate(phases)]
@@ -39,42 +96,39 @@ class Valuer:
             copies = max(1, round(wanted / self._weights.shape[1]))
             self._places = np.tile(self._places, copies)
             self._weights = np.tile(self._weights, copies) / copies
-            rng, shape = np.random.default_rng(seed), (team.uavs, *self._weights.shape)
+            rng, shape = np.random.default_rng(seed), (radio.transmitters, *self._weights.shape)
             strata = rng.permuted(np.broadcast_to(np.arange(shape[-1]), shape), axis=-1)
             self._fades = fading.quantile((strata + rng.random(shape)) / shape[-1])
 
-    def __call__(self, counts: Array, positions: Array) -> Array:
-        """(n,) for (n, squares) counts and (n, uavs, 3) metres. An empty cell earns 0."""
-        values, links = np.zeros(len(counts)), self.team.uavs * self._weights.shape[1]
-        for rows, batch in batches(counts, 2**14):
-            for part in parts(len(rows), _LINKS / (links * batch.slots)):
-                own = rows[part]
-                values[own] = self._of(batch.take(part), positions[own], own % self._variants)
-        return values
+    def jobs(self, counts: Array) -> list[tuple[Array, Any]]:
+        links = self._radio.transmitters * self._weights.shape[1]
+        return [
+            (rows[part], batch.take(part))
+            for rows, batch in batches(counts, 2**14)
+            for part in parts(len(rows), _LINKS / (links * batch.slots))
+        ]
 
-    def _of(self, batch: Batch, positions: Array, variant: Array) -> Array:
-        team, scenario = self.team, self.team.scenario
-        sets, users = batch.squares + variant * self._squares, batch.users
+    def values(self, rows: Array, batch: Batch, positions: Array) -> Array:
+        radio, scenario, utility = self._radio, self._radio.scenario, self._radio.scenario.utility
+        sets, users = batch.squares + rows % self._variants * self._squares, batch.users
         places, weights, total = self._places[:, sets], self._weights[sets], users.sum(axis=0)
-        snr = np.stack(
-            [team.terrain.snr(air.T[:, None, :, None], places) for air in positions.swapaxes(0, 1)]
-        )
-        server, sinr = team.join(snr, None if self._fades is None else self._fades[:, sets])
-        payoff = sinr >= scenario.threshold if scenario.objective == "success" else rate(sinr)
-        if scenario.objective in ("throughput", "success"):
+        snr = radio.mean_snr(positions[rows].T[:, :, None, :, None], places)
+        server, sinr = radio.join(snr, None if self._fades is None else self._fades[:, sets])
+        payoff = sinr >= scenario.threshold if utility.counts_successes else rate(sinr)
+        if utility.is_link_mean:
             return ((payoff * weights).sum(axis=-1) * users).sum(axis=0) / total
 
-        def by_uav(amounts: Array) -> Array:
+        def by_server(amounts: Array) -> Array:
             bins = server * sets.size + np.arange(sets.size).reshape(*sets.shape, 1)
-            sums = np.bincount(bins.ravel(), amounts.ravel(), team.uavs * sets.size)
-            return sums.reshape(team.uavs, *sets.shape)
+            sums = np.bincount(bins.ravel(), amounts.ravel(), radio.transmitters * sets.size)
+            return sums.reshape(radio.transmitters, *sets.shape)
 
-        if scenario.objective == "rate":
-            shares = Crowding(by_uav(weights), batch).inverse()
-            earned = (by_uav(payoff * weights) * shares).sum(axis=0)
+        if utility.is_sum:
+            shares = Crowding(by_server(weights), batch).inverse()
+            earned = (by_server(payoff * weights) * shares).sum(axis=0)
             return scenario.bandwidth_mhz * (earned * users).sum(axis=0) / total
         # The geometric mean is a product over users, each of whom brings c^(1/k).
-        brought = by_uav(payoff ** (1 / total[:, None]) * weights)
+        brought = by_server(payoff ** (1 / total[:, None]) * weights)
         factor = np.maximum(brought.sum(axis=0), 1e-300)
         efficiency = np.exp((np.log(factor) * users).sum(axis=0))
         return scenario.bandwidth_mhz * efficiency * _geometric_share(brought / factor, batch)

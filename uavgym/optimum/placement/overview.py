@@ -20,7 +20,7 @@ def on_a_grain(table: Array) -> Array:
     return np.rint(table * (2**30 / (np.abs(table).max() or 1)))
 
 
-class Survey:
+class Overview:
     """`mean(level, x, y)` is the payoff over a square at that offset, for levels from 0 to `top`.
 
     A square's width is the finest detail in such a mean. So the lattice has several steps to a
@@ -78,7 +78,7 @@ class Survey:
         users[0, ::steps, ::steps] = counts.reshape(side, side)
         wrapped = np.fft.irfft2(self._spectrum * np.fft.rfft2(users, self._shape), self._shape)
         whole = slice(users.shape[1] - 1, self._means.shape[1])  # where nothing wrapped round
-        return wrapped[:, whole, whole].ravel()
+        return np.rint(wrapped[:, whole, whole]).ravel()
 
     def _peaks(self, values: Array) -> tuple[Array, Array]:
         """The rows and points of the highest peaks, sought in each band of altitude."""
