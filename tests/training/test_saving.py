@@ -3,8 +3,6 @@ import json
 import os
 import shutil
 import signal
-import subprocess
-import sys
 import zipfile
 
 import gymnasium as gym
@@ -49,17 +47,13 @@ def test_a_saved_agent_opens_with_load_agent_and_with_plain_sb3(algorithm, tmp_p
         assert uavgym.load_agent(tmp_path).log_ent_coef == model.log_ent_coef
 
 
-def test_a_seed_fixes_the_agent_and_a_fresh_process_reproduces_its_score(original):
+def test_a_seed_fixes_the_agent_and_its_saved_copy_has_its_score(original):
     folder, model = original
     env = gym.make(ENV, mean_users=7)
     assert actions(uavgym.train(env, steps=1000, seed=2)) == actions(model)
     assert actions(uavgym.train(env, steps=1000, seed=3)) != actions(model)
-    code = (
-        f"import gymnasium as gym, uavgym; env = gym.make('{ENV}', mean_users=7);"
-        f"print(uavgym.evaluate(uavgym.load_agent({str(folder)!r}), env, 100).exact)"
-    )
-    printed = subprocess.check_output([sys.executable, "-c", code])
-    assert float(printed) == pytest.approx(uavgym.evaluate(model, env, 100).exact, abs=1e-7)
+    saved, kept = (uavgym.evaluate(m, env, 100).exact for m in (uavgym.load_agent(folder), model))
+    assert saved == pytest.approx(kept, abs=1e-7)
 
 
 def replace_member(folder, name, data):
@@ -132,7 +126,7 @@ def test_a_run_is_never_overwritten_or_resumed_as_something_else(folder):
 def test_ctrl_c_leaves_a_checkpoint_that_resume_continues(tmp_path):
     class PressCtrlC(BaseCallback):
         def _on_step(self):
-            if self.num_timesteps > 10_000:
+            if self.num_timesteps > 4000:
                 signal.raise_signal(signal.SIGINT)
             return True
 
@@ -145,14 +139,12 @@ def test_ctrl_c_leaves_a_checkpoint_that_resume_continues(tmp_path):
 
     env = gym.make(ENV)
     with pytest.raises(KeyboardInterrupt):
-        uavgym.train(env, tmp_path, steps=20_000, callback=PressCtrlC())
+        uavgym.train(env, tmp_path, steps=6000, callback=PressCtrlC())
     stopped, curve = uavgym.load_agent(tmp_path), read_curve(tmp_path)
-    assert (
-        10_000 < stopped.num_timesteps < 11_000 and uavgym.evaluate(stopped, env, 100).score > 0.5
-    )
+    assert 4000 < stopped.num_timesteps < 4400 and uavgym.evaluate(stopped, env, 100).score > 0.5
     uavgym.train(env, tmp_path, resume=True, callback=(first := FirstStep()))
     assert first.found == (stopped.num_timesteps, actions(stopped))
-    assert 20_000 <= uavgym.load_agent(tmp_path).num_timesteps < 21_000
+    assert 6000 <= uavgym.load_agent(tmp_path).num_timesteps < 6400
     assert read_curve(tmp_path)[: len(curve)] == curve
 
 

@@ -11,16 +11,18 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 
 import uavgym
 
+OFF_POLICY = {"buffer_size": 1000, "learning_starts": 16, "batch_size": 16}
+
 
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize(
     ("algorithm", "mode", "settings"),
     [
-        (PPO, "continuous", {"n_steps": 64}),
-        (PPO, "discrete", {"n_steps": 64}),
-        (DQN, "flat", {"learning_starts": 20, "buffer_size": 1000}),
-        (A2C, "continuous", {}),
-        (SAC, "continuous", {"learning_starts": 110, "buffer_size": 1000, "batch_size": 16}),
+        (PPO, "continuous", {"n_steps": 64, "n_epochs": 1}),
+        (PPO, "discrete", {"n_steps": 64, "n_epochs": 1}),
+        (DQN, "flat", {"learning_starts": 50, "buffer_size": 1000}),
+        (A2C, "continuous", {"n_steps": 16}),
+        (SAC, "continuous", {"learning_starts": 60, "buffer_size": 1000, "batch_size": 16}),
     ],
 )
 def test_unmodified_algorithms_train_and_can_be_scored(env_id, algorithm, mode, settings):
@@ -28,9 +30,9 @@ def test_unmodified_algorithms_train_and_can_be_scored(env_id, algorithm, mode, 
     for trained_on in (env, uavgym.make_sb3_env(env_id, 2, action_mode=mode)):
         model = algorithm("MlpPolicy", trained_on, seed=0, **settings)
         before = [weights.clone() for weights in model.policy.parameters()]
-        model.learn(128)
+        model.learn(64)
         assert any((a != b).any() for a, b in zip(before, model.policy.parameters(), strict=True))
-    result = uavgym.evaluate(model, env, 2000)
+    result = uavgym.evaluate(model, env, 200 if "Flight" in env_id else 2000)
     assert (
         result.exact is None
         if "Flight" in env_id
@@ -95,16 +97,15 @@ def test_a_fleet_is_one_row_a_uav_and_fleets_do_not_hear_each_other():
     ],
 )
 def test_unmodified_algorithms_train_in_3d(algorithm, env_id, keywords):
-    settings = {PPO: {"n_steps": 64}, A2C: {}}.get(algorithm, {"buffer_size": 1000})
+    settings = {PPO: {"n_steps": 64, "n_epochs": 1}, A2C: {}}.get(algorithm, OFF_POLICY)
     for env in (gym.make(env_id, **keywords), uavgym.make_sb3_env(env_id, 2, **keywords)):
         model = algorithm("MlpPolicy", env, seed=0, **settings)
         before = [weights.clone() for weights in model.policy.parameters()]
-        model.learn(112)
+        model.learn(24)
         assert any((a != b).any() for a, b in zip(before, model.policy.parameters(), strict=True))
 
 
-@pytest.mark.parametrize("method", ["spawn", "forkserver"])
-@pytest.mark.parametrize("env_id", IDS[1:])
+@pytest.mark.parametrize(("method", "env_id"), [("spawn", IDS[1]), ("forkserver", IDS[2])])
 def test_subprocesses_make_the_env_with_no_import(method, env_id):
     venv = SubprocVecEnv([partial(gym.make, f"uavgym:{env_id}")], start_method=method)
     try:

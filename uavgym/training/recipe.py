@@ -8,6 +8,7 @@ from gymnasium import spaces
 from uavgym._errors import InputError, one_of
 from uavgym.scenario.geometry import symmetries
 from uavgym.tasks import Task
+from uavgym.training.positions import KNOTS
 from uavgym.world.users import batch_cells
 
 ALGORITHMS: dict[str, Any] = {"ppo": sb3.PPO, "a2c": sb3.A2C, "sac": sb3.SAC, "dqn": sb3.DQN}
@@ -22,7 +23,7 @@ def default_steps(task: Task, algorithm: str) -> int:
     if algorithm in OFF_POLICY:  # one gradient step for every few samples, so far fewer of them
         return 100_000 if algorithm == "sac" else 300_000
     steps = 2_500_000
-    if task.recipe == "placement" and (task.uavs > 1 or task.city is not None):
+    if task.recipe == "placement" and (task.uavs > 1 or _is_rugged(task)):
         steps = 4_000_000
     if task.trace is not None and not task.episodic:  # more passes would only memorise it
         steps = min(steps, max(200_000, 300 * task.trace.train_slots))
@@ -42,7 +43,7 @@ def recipe(
     Wrappers may change the space of `actions`, allow only `most_envs`, or fix a batch's `rows`.
     """
     _require_suited(task, one_of("algorithm", algorithm, ALGORITHMS), actions)
-    most_envs = min(most_envs or 2**22, batch_cells(task.scenario, 2**22 // task.uavs))
+    most_envs = min(most_envs or 2**22, batch_cells(task.scenario, 2**22 // task.links))
     network, tuned = _FAMILIES[task.recipe](task, algorithm, steps)
     # On the paper's task an action changes no later reward, so there is nothing to discount.
     settings: Settings = {"gamma": 0.8 if task.episodic else 0.0}
@@ -115,8 +116,8 @@ def _sectors(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings
 
 def _placement(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings]:
     network: Settings = {"scaling": _grid(task), "widths": [128, 128], "critic_widths": [8]}
-    if task.city is not None and task.uavs == 1:
-        # The reward is rugged, so the policy chooses among points that do not move with the counts.
+    if _is_rugged(task) and task.uavs == 1:
+        # The policy chooses among points that do not move with the counts.
         points = 256 if steps >= 1_000_000 else 64
         network |= {"components": points, "reach": 0.0, "log_std_init": -2.5}
         return network, {"ent_coef": 0.1, "learning_rate": 1e-2}
@@ -127,13 +128,24 @@ def _placement(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settin
 
 def _lattice_flight(task: Task, algorithm: str, steps: int) -> tuple[Settings, Settings]:
     network = {"scaling": _grid(task), "widths": [64, 64], "critic_widths": [64, 64]}
-    # Among buildings it would settle on the first good street that it finds.
-    exploring = {} if task.city is None else {"ent_coef": 0.1}
-    return network | {"decays": DECAYS}, {"gamma": 0.9, **exploring}
+    tuned = {"gamma": 0.9}
+    if task.uavs > 1:  # or a team would settle on its first good formation
+        network["widths"], tuned["ent_coef"] = [128, 128], 0.01
+    if _is_rugged(task):  # and among buildings on the first good street
+        tuned["ent_coef"] = 0.1
+    return network | {"decays": DECAYS}, tuned
+
+
+def _is_rugged(task: Task) -> bool:
+    """Whether a short move can change the reward by much, as buildings come into the way."""
+    return task.city is not None or task.radio_map is not None
 
 
 def _grid(task: Task) -> Settings:
-    return {"squares": task.areas.size, "plain": task.plain, "load": task.scenario.mean_users}
+    scaling = {"squares": task.areas.size, "plain": task.plain, "load": task.scenario.mean_users}
+    if task.positions is None:
+        return scaling
+    return scaling | {"squares": KNOTS**2, "max_users": task.positions.shown}
 
 
 _FAMILIES = {"sectors": _sectors, "placement": _placement, "lattice-flight": _lattice_flight}

@@ -1,6 +1,7 @@
 """The env that the recipe trains on: a less noisy reward, and a record of the true one."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from uavgym.training.memory import RunningMeans
 from uavgym.training.vec_env import BatchedVecEnv
 from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.simulator import Simulator
+from uavgym.world.users import batch_cells
 
+_TRIALS = 512  # envs in which a reward's spread is measured
 KEEPS_SETTINGS = (
     "train keeps the settings that it began with: for a curriculum, pass an env in a wrapper that "
     "gives options to reset, or use stable-baselines3's own learn on make_sb3_env"
@@ -99,7 +102,21 @@ class TrainingEnv(BatchedVecEnv):
         self.takings.add(counted.sum(), float(reward @ counted), greedy)
         if self.task.may_land:
             yardstick -= yardstick.mean()  # a slot must keep its worth, or landing would be free
-        return observation, (reward - yardstick).astype(np.float32), ended, infos
+        return observation, ((reward - yardstick) / self._unit).astype(np.float32), ended, infos
+
+    @cached_property
+    def _unit(self) -> float:
+        """The spread of a user's reward under random actions, the same for every run of a task.
+
+        The recipe is tuned for rewards near 1, and a reward in bits a joule would stall it.
+        """
+        if self.task.scenario.utility.function is None:
+            return 1.0
+        trial = NativeVectorEnv(self.task, min(_TRIALS, batch_cells(self.task.scenario, 2**16)))
+        trial.reset(seed=0)
+        trial.action_space.seed(0)
+        rewards = [trial.step(trial.action_space.sample())[1] for _ in range(4)]
+        return float(np.std(rewards)) or 1.0
 
     def _yardstick(self, simulator: Simulator) -> Array:
         shadow, codec = self._shadow, self.task.codec
@@ -113,7 +130,7 @@ class TrainingEnv(BatchedVecEnv):
         else:
             return simulator.preview(shadow.position)
         energy = shadow.move(codec.decode(actions, self.num_envs)[0])
-        worth = simulator.preview(shadow.position)
+        worth = simulator.preview(shadow.position, energy)
         return worth if energy is None else worth - shadow.energy_weight * energy
 
     def _infos(self, arrays: dict[str, Array]) -> list[dict[str, Any]]:
