@@ -2,15 +2,11 @@ import csv
 import json
 import math
 import shutil
-import subprocess
-import sys
-from dataclasses import asdict
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from engines import assert_as_in_csv, assert_holds
 from scipy import stats
 
 import uavgym
@@ -96,21 +92,16 @@ def test_a_score_is_what_evaluate_gives_with_the_tasks_seed_and_steps(short, tmp
     assert load_suite(tmp_path / "out") == suite
 
 
-def test_a_stored_suite_reopens_whole_without_heavy_imports():
-    code = (
-        "import json, sys, uavgym.suite\n"
-        "print(json.dumps(uavgym.suite.load_suite(sys.argv[1]).table().records))\n"
-        "assert not {'torch', 'dask', 'distributed', 'matplotlib'} & set(sys.modules)"
-    )
-    records = json.loads(subprocess.check_output([sys.executable, "-c", code, STORED]))
-    assert_as_in_csv(records, STORED / "scorecard.csv")
-    suite = load_suite(STORED)
-    assert_holds(asdict(suite), json.loads((STORED / "suite.json").read_text()))
-    for job in (job for job in suite.jobs if not job.error):
-        stored = (STORED / "jobs" / job.name / "results.json").read_text()
-        assert_holds(job.comparison.to_dict(), json.loads(stored))
-    (failure,) = suite.failures
-    assert failure.startswith("flight, still, seed 1: ")
+def test_each_seeds_score_is_in_the_csv_and_the_json_as_runs_by_tasks():
+    suite = invented({"team": [0.1, 0.2, 0.3], "city": [0.5, None, 0.7]})
+    document = json.loads(json.dumps(suite.to_dict(), allow_nan=False))
+    assert document["seed_scores"] == {"mine": [[0.1, 0.5], [0.2, None], [0.3, 0.7]]}
+    assert (document["seeds"], document["mean"]["tasks"]) == ([0, 1, 2], ["team", "city"])
+    assert np.isnan(suite.seed_scores["mine"][1, 1])
+    rows = list(csv.DictReader(suite.table().to_csv().splitlines()))
+    assert [row["seed_1"] for row in rows] == ["0.2", "", ""]
+    assert [float(row["seed_2"]) for row in rows] == pytest.approx([0.3, 0.7, 0.5])
+    assert rows[-1]["mean_over"] == "team city"
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ import pytest
 from engines import cluster, in_process  # noqa: F401
 
 from uavgym.evaluation import Comparison, Result
-from uavgym.sweep import Sweep, jobs, run_sweep
+from uavgym.sweep import Sweep, engine, jobs, run_sweep, work
 
 SETTINGS = {"mean_users": [1, 2], "seeds": [0, 1], "steps": 256, "eval_steps": 500}
 
@@ -26,7 +26,12 @@ def settings():
 @pytest.fixture(scope="session")
 def local(tmp_path_factory):
     """An undisturbed sweep of four jobs. Tests that change it take `copied`."""
-    return run_sweep(SETTINGS, tmp_path_factory.mktemp("local"), workers=1)
+    scratch = str(tmp_path_factory.mktemp("scratch"))
+    with pytest.MonkeyPatch.context() as patch:  # in this process, which has torch loaded already
+        patch.setattr(
+            engine, "run_locally", lambda orders, _: ((o, work.attempt(o, scratch)) for o in orders)
+        )
+        return run_sweep(SETTINGS, tmp_path_factory.mktemp("local"))
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ RIG, in the environment, is JSON with these keys:
     die      kill the worker that gets a job with this [mean_users, seed]
     pause    seconds to wait before dying, in which other jobs queue behind
     copy     a finished sweep to take jobs and results from, which spares the import of torch
+    train    take only the jobs from it, and really do them
 """
 
 import json
@@ -41,7 +42,7 @@ def rigged(order, folder):
     if [job.keywords["mean_users"], job.seed] == RIG.get("die"):
         time.sleep(RIG.get("pause", 0))
         os.kill(os.getpid(), signal.SIGKILL)
-    if "copy" not in RIG:
+    if "copy" not in RIG or RIG.get("train"):
         return perform(order, folder)
     home = Path(RIG["copy"], "jobs", job.name)
     return work.Product(load_results(home), work.agent_files(home))
@@ -64,7 +65,7 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
     if "copy" in RIG:
         copied = [replace(job, comparison=None) for job in load_sweep(RIG["copy"]).jobs]
-        run.plan = lambda _: [jobs.SweepOrder(job, {}) for job in copied]
+        run.plan = lambda _: [jobs.SweepOrder(job, job.axes) for job in copied]
     try:
         run_sweep(json.loads(sys.argv[1]), sys.argv[2], workers=1)
     except SystemExit:  # SIGTERM, which brings its own status

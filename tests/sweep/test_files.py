@@ -62,9 +62,21 @@ def test_each_file_is_read_once_a_cell_from_beside_the_settings(tmp_path, monkey
     grid = grid_of(read_settings(tmp_path / "s.toml"))
     assert sorted(read) == [(f, w) for f in ("a.csv", "b.csv", "map.geojson") for w in (200, 300)]
     assert grid.scenarios[-1][0] == {"trace": "b.csv", "half_width": 300, "uavs": 2}
-    for axes, task in grid.scenarios:
+    for axes, task, _ in grid.scenarios:
         assert task.trace.half_width == task.city.half_width == axes["half_width"]
         assert task.trace.center == pytest.approx(task.city.center)
+
+
+def test_areas_to_keep_out_of_are_an_axis_of_files_beside_the_settings(tmp_path):
+    pytest.importorskip("pyogrio")
+    write_map(tmp_path / "map.geojson")
+    park = Path(write_map(tmp_path / "park.geojson"))
+    park.write_text(park.read_text().replace("48.850", "48.849"))
+    text = 'buildings = "map.geojson"\nkeep-out = ["none", "park.geojson"]\nhalf-width = 150'
+    (tmp_path / "s.toml").write_text(text)
+    whole, less = grid_of(read_settings(tmp_path / "s.toml")).scenarios
+    assert [whole.axes, less.axes] == [{"keep_out": "none"}, {"keep_out": "park.geojson"}]
+    assert less.task.terrain.spots.size < whole.task.terrain.spots.size
 
 
 def test_a_file_is_read_in_the_cell_of_an_object_beside_it(tmp_path):
@@ -75,7 +87,7 @@ def test_a_file_is_read_in_the_cell_of_an_object_beside_it(tmp_path):
         {"trace": trace, "buildings": uavgym.load_buildings(buildings, CENTRE, 250)},
         {"trace": Path(trace), "buildings": buildings, "center": CENTRE, "half_width": 250},
     ):
-        ((_, task),) = grid_of(settings).scenarios
+        ((_, task, _),) = grid_of(settings).scenarios
         assert (task.city.center, task.trace.center) == (CENTRE, CENTRE)
         assert task.scenario.half_width == 250
 
@@ -83,10 +95,10 @@ def test_a_file_is_read_in_the_cell_of_an_object_beside_it(tmp_path):
 def test_none_is_a_value_of_an_axis_and_namesakes_stay_apart(lopsided):
     traces = [uavgym.load_trace(lopsided, (0, 0), slot_seconds=s) for s in (600, 1200)]
     grid = grid_of({"trace": ["none", *traces]})
-    assert [task.trace for _, task in grid.scenarios] == [None, *traces]
-    assert len({axes["trace"] for axes, _ in grid.scenarios}) == 3
+    assert [point.task.trace for point in grid.scenarios] == [None, *traces]
+    assert len({point.axes["trace"] for point in grid.scenarios}) == 3
     grid = grid_of({"buildings": ["none", "urban"], "half_width": 100})
-    assert [task.city is None for _, task in grid.scenarios] == [True, False]
+    assert [point.task.city is None for point in grid.scenarios] == [True, False]
 
 
 def test_the_key_covers_the_held_out_slots_and_the_heights(lopsided, tmp_path):
@@ -153,7 +165,7 @@ def test_a_stored_sweep_opens_whole_and_its_agent_earns_the_same_on_its_files():
     assert_as_in_csv(sweep.table().records, sweep.folder / "table.csv")
 
     pytest.importorskip("pyogrio")
-    ((_, task),) = grid_of(read_settings(STORED / "sweep.toml")).scenarios
+    ((_, task, _),) = grid_of(read_settings(STORED / "sweep.toml")).scenarios
     assert task.description()["buildings"] == job.keywords["buildings"]
     assert task.description()["users"] == job.keywords["users"]
     again = uavgym.evaluate(uavgym.load_agent(home), task)

@@ -28,7 +28,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_and_nothing_done_twice(
     local, settings, launch, rigged, until, in_process, tmp_path
 ):
     out, names = tmp_path / "out", [job.name for job in local.jobs]
-    parent = launch(rigged, json.dumps(settings), out, stall=2)
+    parent = launch(rigged, json.dumps(settings), out, stall=2, copy=str(local.folder), train=True)
     until(lambda: (tmp_path / "stalled").exists() or parent.poll() is not None)
     children = psutil.Process(parent.pid).children(recursive=True)
     parent.kill()

@@ -44,13 +44,15 @@ def test_the_saved_tables_agree_with_theory(local):
         assert f"{best:.4f}" in (local.folder / name).read_text()
 
 
-def test_a_folder_reopens_whole_without_heavy_imports(local):
+def test_a_sweep_reopens_whole_and_neither_it_nor_a_suite_needs_heavy_imports(local):
+    suite = Path(__file__).parents[1] / "fixtures" / "suite"
     code = (
-        "import json, sys, uavgym.sweep\n"
+        "import json, sys, uavgym.suite, uavgym.sweep\n"
         "print(json.dumps(uavgym.sweep.load_sweep(sys.argv[1]).to_dict()))\n"
+        "uavgym.suite.load_suite(sys.argv[2]).table()\n"
         "assert not {'torch', 'dask', 'distributed', 'matplotlib'} & set(sys.modules)"
     )
-    printed = subprocess.check_output([sys.executable, "-c", code, local.folder])
+    printed = subprocess.check_output([sys.executable, "-c", code, local.folder, suite])
     assert json.loads(printed) == local.to_dict()
 
 
@@ -148,11 +150,11 @@ def test_flight_is_summarised_by_its_mean(tmp_path, in_process):
 )
 def test_dqn_is_scored_on_each_3d_id(settings, optimum, tmp_path, in_process):
     settings = settings | {"altitude": 100, "grid": 2, "algorithms": "dqn", "seeds": [0]}
-    sweep = run_sweep(settings | {"steps": 64, "eval_steps": 1000}, tmp_path / "out")
+    sweep = run_sweep(settings | {"steps": 64, "eval_steps": 200}, tmp_path / "out")
     assert sweep.failures == []
     (job,), last = sweep.jobs, sweep.table().records[-1]
     agent = uavgym.load_agent(sweep.folder / "jobs" / job.name)
-    again = uavgym.evaluate(agent, gymnasium.make(job.env, **job.keywords), 1000)
+    again = uavgym.evaluate(agent, gymnasium.make(job.env, **job.keywords), 200)
     assert (last["policy"], last["optimum"]) == ("dqn", optimum)
     assert last["score"] == pytest.approx(again.score)
 

@@ -1,5 +1,4 @@
 import codecs
-import math
 
 import numpy as np
 import pytest
@@ -102,19 +101,16 @@ def test_a_missing_file_is_named(tmp_path):
 
 def test_scenarios_are_the_product_of_the_lists():
     grid = grid_of({"dim": [1, 2], "mean_users": np.array([1.0, 8.0]), "altitude": [50]})
-    seen = [(t.scenario.dim, t.scenario.mean_users, t.scenario.altitude) for _, t in grid.scenarios]
+    scenarios = [point.task.scenario for point in grid.scenarios]
+    seen = [(each.dim, each.mean_users, each.altitude) for each in scenarios]
     assert seen == [(1, 1, 50), (1, 8, 50), (2, 1, 50), (2, 8, 50)]
     assert grid.scenarios[1][0] == {"env": "UAVDeploy1D-v0", "mean_users": 8}
     assert (grid.algorithms, grid.seeds) == (["ppo"], [0, 1, 2])
 
 
-def test_an_object_is_refused_because_its_changes_could_not_be_noticed():
-    class Flat:
-        def gain(self, distance, altitude):
-            return np.full_like(distance, 1 / math.pi)
-
+def test_an_object_that_is_no_part_of_an_env_is_refused():
     with pytest.raises(InputError, match="channel takes numbers or names"):
-        grid_of({"channel": Flat()})
+        grid_of({"channel": object()})
 
 
 def test_a_sweep_offers_every_algorithm_that_has_a_recipe():

@@ -6,6 +6,7 @@ from scipy import stats
 
 from uavgym.figures.style import save_figure
 from uavgym.figures.sweep import sweep_figure
+from uavgym.sweep.summary import summarise
 
 
 def ppo(sweep):
@@ -46,7 +47,7 @@ def test_the_verdict_allows_for_seeds_and_for_evaluation_noise(values, noise, ve
 
 def test_an_algorithm_as_good_as_majority_vote_nearly_always_ties(invented):
     draws = np.random.default_rng(0).normal(5, 0.1, (200, 3))
-    verdicts = [ppo(invented(values.tolist()))["verdict"] for values in draws]
+    verdicts = [summarise(invented(values.tolist()).jobs)[-1].verdict for values in draws]
     assert 0.9 <= verdicts.count("tie") / len(verdicts) < 1
 
 
@@ -62,6 +63,14 @@ def test_the_table_says_whether_its_values_are_exact(invented):
     assert "mean value" in mean.table().rows[0]
     both = replace(exact, jobs=exact.jobs + mean.jobs)
     assert [row["basis"] for row in both.table().rows] == ["exact"] * 3 + ["mean"] * 3
+
+
+def test_jobs_that_were_scored_on_two_scales_get_a_note(invented):
+    sweep = invented([5.1, 5.2])
+    assert sweep.to_dict()["notes"] == []
+    results = sweep.jobs[1].comparison.results
+    results[1] = replace(results[1], score=0.9)
+    assert "different scales" in sweep.to_dict()["notes"][0]
 
 
 def test_a_table_of_two_axes_fits_110_columns(invented):

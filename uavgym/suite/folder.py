@@ -10,7 +10,7 @@ import numpy as np
 from uavgym._errors import InputError
 from uavgym._files import read_json, write_json, write_text
 from uavgym.evaluation import Comparison
-from uavgym.evaluation.tables import Table, figure
+from uavgym.evaluation.tables import ResultTable, figure
 from uavgym.scenario.geometry import Array
 from uavgym.suite.jobs import SuiteJob
 from uavgym.suite.returned import AGENT
@@ -114,7 +114,7 @@ class Suite:
             notes.append("Some agents are missing: brackets count those scored, if there are any.")
         return notes
 
-    def table(self) -> Table:
+    def table(self) -> ResultTable:
         """The scorecard.
 
         Returns:
@@ -132,7 +132,7 @@ class Suite:
             columns[title] = [*cells, known.get("optimum") or "-", bound]
         if not any(known["score_bound"] for known in about.values()):
             columns = {title: cells[:-1] for title, cells in columns.items()}
-        return Table.from_columns(columns, self._records(scores, about))
+        return ResultTable.from_columns(columns, self._records(scores, about))
 
     def _records(self, scores: list[Score], about: dict[str, Any]) -> list[dict[str, Any]]:
         by_seed, seeds = {}, self.seeds

@@ -1,12 +1,13 @@
 """What a trainer returns: checking that it is for the task, and scoring it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from uavgym._errors import InputError
 from uavgym.baselines import BestFixed
 from uavgym.evaluation import Comparison, Result, compare, evaluate
-from uavgym.evaluation.routes import Venue
+from uavgym.evaluation.scoring import task_and_time_limit
 from uavgym.suite.tasks import SuiteTask, task_for
 from uavgym.tasks import Task
 from uavgym.world.motion import EPISODE_STEPS
@@ -19,10 +20,11 @@ def score_returned(returned: Any, entry: SuiteTask) -> Comparison:
     """`returned` is a policy, or a policy and the env to score it on."""
     pair = isinstance(returned, tuple | list) and len(returned) == 2
     policy, env = returned if pair else (returned, None)
-    if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
+    plays = hasattr(policy, "predict") or callable(policy) or isinstance(policy, Mapping)
+    if isinstance(policy, type) or not plays:
         raise InputError(
-            "a trainer must return a policy (a model with predict(), or a function from "
-            f"observation to action), or (policy, env); got {returned!r:.80}"
+            "a trainer must return a policy (a model with predict(), a function from observation "
+            f"to action, or a dict of them by agent), or (policy, env); got {returned!r:.80}"
         )
     task = task_for(entry)
     played = task if env is None else _checked(env, task)
@@ -42,12 +44,11 @@ def score_returned(returned: Any, entry: SuiteTask) -> Comparison:
 def _checked(env: Any, task: Task) -> Task:
     """The task beneath the wrappers of `env`. It may differ from `task` in its action mode."""
     try:
-        with Venue(env) as venue:
-            # Without a limit, episodes are cut where the task's would end.
-            limit = venue.find_time_limit(EPISODE_STEPS, 0) or EPISODE_STEPS
+        played, limit = task_and_time_limit(env)
     except InputError as error:
         raise InputError(f"{_ANOTHER}: {error}") from None
-    found = {"id": venue.task.env_id, **venue.task.description(), "max_episode_steps": limit}
+    limit = limit or EPISODE_STEPS  # without one, episodes are cut where the task's would end
+    found = {"id": played.env_id, **played.description(), "max_episode_steps": limit}
     wanted = {"id": task.env_id, **task.description(), "max_episode_steps": EPISODE_STEPS}
     for name in (*wanted, *found):
         if name != "action_mode" and found.get(name) != wanted.get(name):
@@ -55,7 +56,7 @@ def _checked(env: Any, task: Task) -> Task:
                 f"{_ANOTHER}: it has {name}={found.get(name)!r:.80}, and the task has "
                 f"{wanted.get(name)!r}"
             )
-    return venue.task
+    return played
 
 
 def _rescaled(result: Result, zero: float) -> Result:

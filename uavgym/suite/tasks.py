@@ -41,11 +41,12 @@ TASKS = {
         SuiteTask("paper", 1, DEPLOY_2D, {"objective": "throughput"}, 100_000, 1801),
         SuiteTask("paper-success", 1, DEPLOY_2D, {"objective": "success"}, 100_000, 1802),
         SuiteTask("altitude", 1, DEPLOY_3D, {}, 20_000, 1803),
-        SuiteTask("team", 1, DEPLOY_3D, _TEAM | {"objective": "rate"}, 5000, 1804),
-        SuiteTask("fair-team", 1, DEPLOY_3D, _TEAM | {"objective": "fairness"}, 5000, 1805),
+        SuiteTask("team", 2, DEPLOY_3D, _TEAM | {"objective": "rate"}, 5000, 1804),
+        SuiteTask("fair-team", 2, DEPLOY_3D, _TEAM | {"objective": "fairness"}, 5000, 1805),
         SuiteTask("city", 1, DEPLOY_3D, dict(_CITY), 20_000, 1806),
         SuiteTask("flight", 1, FLIGHT_3D, {}, 20_000, 1807),
         SuiteTask("city-flight", 1, FLIGHT_3D, dict(_CITY), 20_000, 1808),
+        SuiteTask("team-flight", 1, FLIGHT_3D, _TEAM | {"objective": "fairness"}, 20_000, 1809),
     )
 }
 
@@ -56,16 +57,24 @@ def task_for(entry: SuiteTask) -> Task:
 
 def identity(entry: SuiteTask) -> dict[str, Any]:
     """Everything that a version fixes, as this uavgym has it."""
-    from uavgym.optimum import placement
-    from uavgym.optimum.flight import planner
-
-    search = {"search": placement.REFERENCE_VERSION}
-    references = {DEPLOY_3D: search, FLIGHT_3D: search | {"planner": planner.PLANNER_VERSION}}
+    task = task_for(entry)
     return {
         "task": f"{entry.name}-v{entry.version}",
         "env": entry.env,
-        "keywords": task_for(entry).description(),
+        "keywords": task.description(),
         "evaluation": {"steps": entry.eval_steps, "seed": entry.eval_seed, "limit": EPISODE_STEPS},
         "physics": PHYSICS_VERSIONS[entry.env],
-        "reference": references.get(entry.env),  # the paper's is a closed form
+        "reference": _reference(task),
     }
+
+
+def _reference(task: Task) -> dict[str, int] | None:
+    """The versions of the methods that give a task its 0 and 1."""
+    from uavgym.optimum import placement
+    from uavgym.optimum.flight import planner
+
+    if task.env_id == DEPLOY_2D:  # a closed form
+        return None
+    # One UAV's best place is exact, so no better search can move it.
+    search = {"search": placement.REFERENCE_VERSION if task.uavs > 1 else 1}
+    return search | {"planner": planner.PLANNER_VERSION} if task.episodic else search

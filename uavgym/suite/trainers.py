@@ -11,7 +11,7 @@ from typing import Any
 
 from uavgym._errors import InputError
 from uavgym.baselines.named import BY_NAME
-from uavgym.sweep.user_code import CodeInFile, CodeInHand, UserCode, names_a_function
+from uavgym.sweep.user_code import CodeInFile, CodeInHand, UserCode
 from uavgym.tasks import Task
 
 Train = Callable[[str, dict[str, Any], int, int], Any]  # (env_id, keywords, steps, seed)
@@ -125,7 +125,8 @@ def _is_taken(name: str, trainer: Trainer) -> bool:
 def _trainer(value: Any) -> Trainer:
     if isinstance(value, str | os.PathLike):
         text = os.fsdecode(value)
-        if text not in BUILT_IN and not names_a_function(text):
+        path, _, function = text.rpartition(":")
+        if text not in BUILT_IN and not (path and function.isidentifier()):
             raise InputError(
                 f"a trainer is FILE.py:FUNCTION, or one of {', '.join(BUILT_IN)}; got {text!r:.200}"
             )

@@ -7,7 +7,7 @@ from typing import Any
 
 from uavgym._errors import InputError
 from uavgym._files import read_json, write_json
-from uavgym.evaluation.tables import Table
+from uavgym.evaluation.tables import ResultTable
 from uavgym.sweep.engine import saved_result
 from uavgym.sweep.jobs import SweepJob, label
 from uavgym.sweep.summary import notes_of, summarise, table_of
@@ -45,7 +45,7 @@ class Sweep:
             if job.error is not None
         ]
 
-    def table(self) -> Table:
+    def table(self) -> ResultTable:
         """A row for each scenario and policy, summarised across training seeds."""
         return table_of(self.jobs)
 

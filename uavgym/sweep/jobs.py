@@ -14,7 +14,9 @@ from uavgym._version import __version__
 from uavgym.cities import City
 from uavgym.evaluation import Comparison, compare, lineup
 from uavgym.evaluation.rollouts import Schedule
+from uavgym.radio_maps import RadioMap
 from uavgym.sweep.scenarios import ScenarioGrid
+from uavgym.sweep.user_code import UserCode, code_in, opened_in
 from uavgym.sweep.work import Product, agent_files
 from uavgym.tasks import Task, make_task
 from uavgym.traces import Trace
@@ -56,13 +58,18 @@ class SweepOrder:
 
     @property
     def cargo(self) -> list[Any]:
-        return [value for value in self.given.values() if isinstance(value, Trace | City)]
+        large = Trace | City | RadioMap | UserCode
+        return [value for value in self.given.values() if isinstance(value, large)]
 
     def perform(self, folder: Path) -> Product:
+        with opened_in(self.given, folder) as given:
+            return self._train_and_score(make_task(self.job.env, given), folder / "agent")
+
+    def _train_and_score(self, task: Task, folder: Path) -> Product:
         from uavgym.training.loop import one_thread, train
 
-        job, task = self.job, make_task(self.job.env, self.given)
-        if _name(task, job.algorithm, job.seed, job.steps, job.eval_steps) != job.name:
+        job, code = self.job, code_in(self.given)
+        if _name(task, code, job.algorithm, job.seed, job.steps, job.eval_steps) != job.name:
             raise InputError(
                 f"the worker's uavgym ({__version__}) has another version of the physics or the "
                 "recipe than the sweep's"
@@ -78,23 +85,25 @@ def plan(grid: ScenarioGrid) -> list[SweepOrder]:
     from uavgym.training.recipe import default_steps
 
     orders = []
-    for axes, task in grid.scenarios:
+    for axes, task, code in grid.scenarios:
         env, keywords = task.env_id, task.description()
         eval_steps = grid.eval_steps or task.scoring_steps
         Schedule(task, eval_steps, EVALUATION_SEED)  # refuses what cannot be scored
         for algorithm in grid.algorithms:
             steps = grid.steps or default_steps(task, algorithm)
             for seed in grid.seeds:
-                name = _name(task, algorithm, seed, steps, eval_steps)
+                name = _name(task, code, algorithm, seed, steps, eval_steps)
                 job = SweepJob(name, env, axes, keywords, algorithm, seed, steps, eval_steps)
-                orders.append(SweepOrder(job, task.given))
+                orders.append(SweepOrder(job, task.given | code))
     if len({order.name for order in orders}) < len(orders):
-        axes = grid.scenarios[0][0]
+        axes = grid.scenarios[0].axes
         raise InputError(f"two values of {' or '.join(axes)} give the same scenario: drop one")
     return orders
 
 
-def _name(task: Task, algorithm: str, seed: int, steps: int, eval_steps: int) -> str:
+def _name(
+    task: Task, code: dict[str, UserCode], algorithm: str, seed: int, steps: int, eval_steps: int
+) -> str:
     """It ends in a hash of everything that shapes the result."""
     from uavgym.training.recipe import recipe
 
@@ -110,6 +119,8 @@ def _name(task: Task, algorithm: str, seed: int, steps: int, eval_steps: int) ->
     }
     if (physics := PHYSICS_VERSIONS[task.env_id]) > 1:  # likewise, they have no physics in them
         identity["physics"] = physics
+    if code:  # of which the keywords have only the names
+        identity["code"] = {name: each.identity for name, each in code.items()}
     if task.trace is not None:
         identity["trace"] = _whole(task.trace)
     return f"{algorithm}-seed{seed}-{key_of(identity)}"
@@ -135,7 +146,12 @@ def label(axes: dict[str, Any]) -> str:
     def part(key: str, value: Any) -> str:
         if key == "env":
             return str(value).removeprefix("UAV").removesuffix("-v0")
-        if key in ("objective", "channel", "action_mode"):  # their values name themselves
+        if key in (
+            "objective",
+            "channel",
+            "action_mode",
+            "observation",
+        ):  # their values name themselves
             return str(value)
         return f"{'mu' if key == 'mean_users' else key}={str(value).removesuffix('.0')}"
 

@@ -1,16 +1,21 @@
 """From a sweep's settings to its scenarios: a task for every combination of the axes."""
 
+import functools
 import itertools
 import math
+import tempfile
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from uavgym._errors import InputError, one_of
 from uavgym.cities import City
-from uavgym.sweep.settings import MAX_JOBS, SCENARIO_KEYS, flattened
+from uavgym.radio_maps import RadioMap, load_radio_map
+from uavgym.scenario.objective_file import split_reference
+from uavgym.sweep.settings import MAX_JOBS, PATH_KEYS, SCENARIO_KEYS, flattened
+from uavgym.sweep.user_code import CodeInFile, UserCode, code_in, opened_in
 from uavgym.tasks import ENV_IDS, Task, default_id, defaults_of, make_task
 from uavgym.tasks.files import (
     FILE_KEYWORDS,
@@ -23,11 +28,19 @@ from uavgym.tasks.files import (
 from uavgym.traces import Trace
 
 
+class GridPoint(NamedTuple):
+    """One scenario."""
+
+    axes: dict[str, Any]  # its place on them
+    task: Task
+    code: dict[str, UserCode]  # the user's own in that task, by keyword
+
+
 @dataclass(frozen=True)
 class ScenarioGrid:
     """Settings that have passed every check that needs no torch."""
 
-    scenarios: list[tuple[dict[str, Any], Task]]  # each one's place on the axes, and its task
+    scenarios: list[GridPoint]
     algorithms: list[str]
     seeds: list[int]
     steps: int | None
@@ -51,13 +64,19 @@ def grid_of(settings: Mapping[str, Any], progress: bool = False) -> ScenarioGrid
         buildings=any(map(map_path, options.get("buildings", ()))),
     )
 
+    if "objective" in options:
+        objectives = options["objective"]
+        options["objective"] = [CodeInFile(o) if split_reference(o) else o for o in objectives]
     names = {key: _names(key, values) for key, values in options.items() if values[1:]}
     files, scenarios = _Files(progress), []
     for values in itertools.product(*options.values()):
         keywords = dict(zip(options, values, strict=True))
         axes = {key: names[key][keywords[key]] for key in names}
-        env_id = keywords.pop("env", default_id(keywords))
-        scenarios.append((axes, make_task(env_id, files.loaded(env_id, keywords))))
+        code = code_in(keywords)
+        with tempfile.TemporaryDirectory() as spare, opened_in(keywords, Path(spare)) as keywords:
+            env_id = keywords.pop("env", default_id(keywords))
+            task = make_task(env_id, files.loaded(env_id, keywords))
+        scenarios.append(GridPoint(axes, task, code))
     return ScenarioGrid(scenarios, algorithms, seeds, flat.get("steps"), flat.get("eval_steps"))
 
 
@@ -67,9 +86,7 @@ def _listed(value: Any) -> list[Any]:
 
 def _names(key: str, values: list[Any]) -> dict[Any, Any]:
     """What stands for each value of an axis, in JSON and in tables."""
-    if key not in ("trace", "buildings"):
-        return {value: _plain(value) for value in values}
-    short = {v: Path(v).name if isinstance(v, str) else v.name if v else "none" for v in values}
+    short = {value: _short_name(key, value) for value in values}
     uses = Counter(short.values())
     return {
         value: name if uses[name] == 1 else value if isinstance(value, str) else f"{name} #{place}"
@@ -77,7 +94,13 @@ def _names(key: str, values: list[Any]) -> dict[Any, Any]:
     }
 
 
-def _plain(value: Any) -> Any:
+def _short_name(key: str, value: Any) -> Any:
+    if key in PATH_KEYS:
+        return Path(value).name if isinstance(value, str) else value.name if value else "none"
+    if isinstance(value, UserCode):
+        return value.name
+    if key == "ground_stations":
+        return " ".join(",".join(f"{x:g}" for x in station) for station in value) or "none"
     if isinstance(value, tuple):  # a centre
         return ",".join(map(str, value))
     return "inf" if value == math.inf else value
@@ -89,12 +112,16 @@ class _Files:
     def __init__(self, progress: bool) -> None:
         self._progress = progress
         self._kept: dict[str, dict[str, Any]] = {}
+        self._radio_map = functools.cache(load_radio_map)
 
     def loaded(self, env_id: str, keywords: dict[str, Any]) -> dict[str, Any]:
-        """A scenario's keywords for its env. A trace and a map share one centre and half-width."""
+        """A scenario's keywords for its env. Its files share one centre and half-width."""
         given = {name: value for name, value in keywords.items() if name not in FILE_KEYWORDS}
         trace, city = keywords.get("trace"), keywords.get("buildings")
-        cell = _cell_of(trace) | _cell_of(city) | _among(keywords, "center", "half_width")
+        if isinstance(given.get("radio_map"), str):
+            given["radio_map"] = self._radio_map(given["radio_map"])
+        cell = _cell_of(trace) | _cell_of(city) | _cell_of(given.get("radio_map"))
+        cell |= _among(keywords, "center", "half_width")
         if map_path(city):
             given |= self._load(env_id, cell | _among(keywords, "buildings", *MAP_OPTIONS))
             cell = _cell_of(given["buildings"])
@@ -113,8 +140,8 @@ class _Files:
 
 
 def _cell_of(value: Any) -> dict[str, Any]:
-    """The half-width of a loaded trace or city, and its centre on the Earth if it has one."""
-    if not isinstance(value, Trace | City):
+    """The half-width of a loaded file, and its centre on the Earth if it has one."""
+    if not isinstance(value, Trace | City | RadioMap):
         return {}
     placed = value.in_degrees if isinstance(value, Trace) else value.center is not None
     return {"half_width": value.half_width} | ({"center": value.center} if placed else {})

@@ -1,6 +1,7 @@
 """A sweep's settings: read from TOML, and checked."""
 
 import json
+import numbers
 import os
 import re
 import tomllib
@@ -13,7 +14,10 @@ import numpy as np
 from uavgym._errors import InputError, integer, known_keywords, one_of, valid_seed
 from uavgym.cities import CITY_NAMES, City
 from uavgym.evaluation.scoring import MAX_STEPS
+from uavgym.radio_maps import RadioMap
 from uavgym.scenario.keywords import DECLARED
+from uavgym.scenario.objective_file import split_reference
+from uavgym.sweep.user_code import CodeInHand
 from uavgym.tasks import deploy_id
 from uavgym.tasks.files import FILE_KEYWORDS
 from uavgym.traces import Trace
@@ -24,7 +28,8 @@ MAX_SEEDS = 1000  # the bootstrap holds 10,000 resamples of them at once
 ALGORITHMS = ("ppo", "a2c", "sac", "dqn")  # the recipe's, named here so that checks need no torch
 SCENARIO_KEYS = ("env", "dim", *DECLARED, *FILE_KEYWORDS)
 _KEYS = ("algorithms", "seeds", "steps", "eval_steps", *SCENARIO_KEYS)
-_LOADED = {"trace": Trace, "buildings": City}  # the keys that take a file, or what it loads as
+# The keys that take a file, each with the class of a loaded one, if it takes that too.
+PATH_KEYS = {"trace": Trace, "buildings": City, "radio_map": RadioMap, "keep_out": None}
 
 
 def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -63,7 +68,8 @@ def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
         flat = flattened(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return flat | {key: _beside(Path(path), key, flat[key]) for key in _LOADED if key in flat}
+    with_paths = [key for key in (*PATH_KEYS, "objective") if key in flat]
+    return flat | {key: _beside(Path(path), key, flat[key]) for key in with_paths}
 
 
 def _beside(file: Path, key: str, value: Any) -> Any:
@@ -71,6 +77,8 @@ def _beside(file: Path, key: str, value: Any) -> Any:
     if isinstance(value, list):
         return [_beside(file, key, item) for item in value]
     if value is None or (key == "buildings" and value in CITY_NAMES):
+        return value
+    if key == "objective" and split_reference(value) is None:
         return value
     path = file.absolute().parent / os.path.expanduser(value)
     bare_word = key == "buildings" and not path.exists() and not set(value) & set("./\\")
@@ -113,7 +121,7 @@ def flattened(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _checked(key: str, value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    many = _is_list(value) and not (key == "center" and _is_point(value))
+    many = _is_list(value) and not _is_one_value(key, value)
     if key in ("steps", "eval_steps"):
         if isinstance(value, float) and value.is_integer():  # TOML's 3e6 is a float
             value = int(value)
@@ -138,9 +146,13 @@ def _single(key: str, value: Any) -> Any:
         value = value.item()
     if key == "center" and _is_point(value):
         return tuple(map(float, value))
-    if key in _LOADED:
+    if key == "ground_stations":
+        return _stations(value)
+    if key in PATH_KEYS:
         return _file(key, value)
-    # An object, such as a channel of the user's own, has no description that could be hashed.
+    is_channel = hasattr(value, "gain") or hasattr(value, "link_gain")
+    if (key == "objective" and callable(value)) or (key == "channel" and is_channel):
+        return CodeInHand(value, key)
     if not isinstance(value, str | int | float | None):
         raise InputError(f"{key} takes numbers or names in a sweep, got {value!r:.80}")
     if key == "algorithms":
@@ -155,10 +167,37 @@ def _single(key: str, value: Any) -> Any:
 def _file(key: str, value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return None if value == "none" else os.fsdecode(value)  # TOML has no null
-    if value is None or isinstance(value, _LOADED[key]):
+    loaded = PATH_KEYS[key]
+    if value is None or (loaded is not None and isinstance(value, loaded)):
         return value
-    loaded = _LOADED[key].__name__
-    raise InputError(f"{key} takes paths, names or {loaded} objects, got {value!r:.80}")
+    also = "" if loaded is None else f", names or {loaded.__name__} objects"
+    raise InputError(f"{key} takes paths{also}, got {value!r:.80}")
+
+
+def _stations(value: Any) -> tuple[tuple[float, ...], ...]:
+    if value is None or (isinstance(value, str) and value == "none"):
+        return ()
+    if not _is_stations(value):
+        raise InputError(
+            f"ground_stations takes a list of [x, y, height], or a list of such lists to make an "
+            f"axis; got {value!r:.80}"
+        )
+    return tuple(tuple(map(float, station)) for station in value)
+
+
+def _is_one_value(key: str, values: Any) -> bool:
+    """Whether a list is one value of this key, and so no axis."""
+    if key == "ground_stations":
+        return _is_stations(values) or _are_numbers(values)  # the second to be refused whole
+    return key == "center" and _is_point(values)
+
+
+def _is_stations(value: Any) -> bool:
+    return _is_list(value) and all(_are_numbers(station) and station for station in value)
+
+
+def _are_numbers(value: Any) -> bool:
+    return _is_list(value) and all(isinstance(x, numbers.Real) for x in value)
 
 
 def _is_list(value: Any) -> bool:
@@ -166,4 +205,4 @@ def _is_list(value: Any) -> bool:
 
 
 def _is_point(value: Any) -> bool:
-    return _is_list(value) and len(value) == 2 and all(isinstance(x, int | float) for x in value)
+    return _are_numbers(value) and len(value) == 2

@@ -10,8 +10,14 @@ from scipy.special import ndtri, stdtrit
 from uavgym.evaluation import Comparison
 from uavgym.evaluation.results import unit_of
 from uavgym.evaluation.statistics import interquartile_mean, verdict
-from uavgym.evaluation.tables import Table, figure, form_for
+from uavgym.evaluation.tables import ResultTable, figure, form_for
+from uavgym.scenario.objectives import name_of
 from uavgym.sweep.jobs import SweepJob, label
+
+_MIXED_SCALES = (
+    "These jobs were scored on different scales, as after an upgrade that improved a search. "
+    "Compare their values and not their scores, or run them again in a new folder."
+)
 
 
 class Estimate(NamedTuple):
@@ -42,7 +48,8 @@ class PolicySummary(NamedTuple):
     def record(self) -> dict[str, Any]:
         job = self.scenario
         record = {"env": job.env, **job.axes}
-        record |= {name: job.keywords[name] for name in ("objective", "mean_users")}
+        record.setdefault("objective", name_of(job.keywords["objective"]))
+        record["mean_users"] = job.keywords["mean_users"]
         record |= {"policy": self.policy, "seeds": self.seeds, "basis": self.basis}
         for name in ("value", "score", "difference"):
             record |= zip((name, f"{name}_low", f"{name}_high"), getattr(self, name), strict=True)
@@ -123,7 +130,7 @@ def _estimate(values: list[float], noise: float = 0.0, *, cautious: bool = False
     return Estimate(middle, middle - below, middle + above)
 
 
-def table_of(jobs: Sequence[SweepJob]) -> Table:
+def table_of(jobs: Sequence[SweepJob]) -> ResultTable:
     rows = summarise(jobs)
     bases = {row.basis for row in rows if row.basis}
     references = {row.reference for row in rows if row.reference}
@@ -144,20 +151,30 @@ def table_of(jobs: Sequence[SweepJob]) -> Table:
         "vs": [row.reference if row.reference and len(references) > 1 else "-" for row in rows],
         "verdict": [row.verdict or "-" for row in rows],
     }
-    return Table.from_columns(columns, [row.record() for row in rows])
+    return ResultTable.from_columns(columns, [row.record() for row in rows])
 
 
 def notes_of(jobs: Sequence[SweepJob]) -> list[str]:
     """What a reader of the table needs to know. A note on some scenarios alone names them."""
-    scenarios = {label(job.axes): job.comparison for job in jobs if job.comparison}
+    scenarios: dict[str, list[Comparison]] = {}
+    for job in jobs:
+        if job.comparison is not None:
+            scenarios.setdefault(label(job.axes), []).append(job.comparison)
     places: dict[str, list[str]] = {}
-    for name, comparison in scenarios.items():
-        for note in comparison.notes:
+    for name, runs in scenarios.items():
+        for note in runs[-1].notes + [_MIXED_SCALES] * _scales_differ(runs):
             places.setdefault(note, []).append(name)
     return [
         note if len(names) == len(scenarios) else f"{'; '.join(names)}: {note}"
         for note, names in places.items()
     ]
+
+
+def _scales_differ(runs: list[Comparison]) -> bool:
+    """Whether one baseline has two scores, as when a later uavgym added jobs to an old sweep."""
+    scores = [run[run.reference].score for run in runs]
+    known = [score for score in scores if score is not None]
+    return bool(known) and (len(known) < len(scores) or max(known) - min(known) > 0.002)
 
 
 def score_text(row: PolicySummary) -> str:

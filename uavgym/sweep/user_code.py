@@ -2,8 +2,8 @@
 
 import os
 import pickle
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +11,6 @@ from uavgym._errors import InputError
 from uavgym.sweep.functions import packed
 from uavgym.sweep.sources import digest_of, imported, require_defined, sources_of
 from uavgym.sweep.work import reason
-
-
-def names_a_function(text: Any) -> bool:
-    """Whether `text` has the form FILE.py:FUNCTION."""
-    path, _, name = text.rpartition(":") if isinstance(text, str) else ("", "", "")
-    return bool(path) and name.isidentifier()
 
 
 class CodeInFile:
@@ -51,7 +45,7 @@ class CodeInHand:
         except Exception as error:
             raise InputError(
                 f"the {role} {self.name} cannot be sent to a worker ({reason(error)}): make that "
-                "object inside the function"
+                "object where it is used"
             ) from None
         self.identity: dict[str, Any] = {"function": digest}
 
@@ -61,3 +55,21 @@ class CodeInHand:
 
 
 UserCode = CodeInFile | CodeInHand
+
+
+@contextmanager
+def opened_in(keywords: Mapping[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
+    """`keywords`, with each piece of a user's code opened."""
+    with ExitStack() as stack:
+        opened = dict(keywords)
+        for name, code in code_in(keywords).items():
+            try:
+                opened[name] = stack.enter_context(code.opened(folder))
+            except (Exception, SystemExit) as error:
+                raise InputError(f"cannot load the {name} {code.source}: {reason(error)}") from None
+        yield opened
+
+
+def code_in(keywords: Mapping[str, Any]) -> dict[str, UserCode]:
+    """Those of `keywords` that are a user's code."""
+    return {name: value for name, value in keywords.items() if isinstance(value, UserCode)}
