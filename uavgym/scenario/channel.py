@@ -15,9 +15,14 @@ class Channel(Protocol):
     """A channel of your own whose gain depends on distance and altitude. Every env takes one."""
 
     def gain(self, distance: Array, altitude: float) -> Array:
-        """Mean power gain, linear and relative to `reference_gain_db`, in the shape of `distance`.
+        """The mean power gain at each distance, linear and relative to `reference_gain_db`.
 
-        `distance` is horizontal. It and `altitude` are in metres.
+        Args:
+            distance: An array of horizontal distances from the UAV, in metres.
+            altitude: The UAV's height, in metres.
+
+        Returns:
+            Finite gains of at least 0, in the shape of `distance`.
         """
 
 
@@ -30,6 +35,9 @@ class LinkChannel(Protocol):
         Args:
             uavs: (..., 3) the transmitters' x, y and height, in metres.
             users: (..., 2) the users' x and y, in metres. The two arrays broadcast.
+
+        Returns:
+            (...) finite gains of at least 0.
         """
 
 

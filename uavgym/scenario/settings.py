@@ -40,11 +40,29 @@ _NOISE, _GAIN = _Unsaid(DEFAULTS["noise_dbm"]), _Unsaid(DEFAULTS["reference_gain
 
 @dataclass(frozen=True, init=False)
 class Scenario:
-    """One cell, its users and its radio. The defaults are the paper's.
+    """One cell, its users and its radio, checked once and then frozen. The defaults are the paper's.
 
-    Lengths are in metres. Give `mean_users` (μ) or `density` (λ, per m or m²), `snr_threshold_db`
-    or `coverage_radius`, and `reference_gain_db` or `carrier_ghz`. `bandwidth_mhz` sets the noise
-    unless `noise_dbm` is given.
+    The functions of `uavgym.theory` take one, and `env.unwrapped.scenario` is an env's.
+
+    Args:
+        dim: 1 for users on a line, or 2 for a square.
+        objective: `"throughput"` or `"success"`.
+        mean_users: The mean number of users in the cell, μ. The default is 4.
+        density: Users per metre or per square metre, λ, in place of `mean_users`.
+        half_width: Half the cell's width, R, in metres.
+        altitude: The UAV's height, h, in metres.
+        tx_power_dbm: The transmit power, in dBm.
+        noise_dbm: The noise power, in dBm. By default it follows `bandwidth_mhz`.
+        reference_gain_db: The channel's gain at 1 m, in dB.
+        snr_threshold_db: The SNR that counts as a success, in dB. The default is 17.
+        coverage_radius: The reach of success in metres, ρ, in place of `snr_threshold_db`.
+        channel: The name of a preset, or a `Channel`.
+        rician_k_db: The K factor of Rician fading, in dB. There is no fading without it.
+        carrier_ghz: A frequency, whose free-space gain at 1 m replaces `reference_gain_db`.
+        bandwidth_mhz: The width of the band, in MHz.
+
+    Raises:
+        InputError: If a keyword is unknown or out of range, or no user could ever succeed.
     """
 
     dim: int
@@ -176,11 +194,12 @@ class Scenario:
 
     @property
     def sectors(self) -> int:
+        """How many sectors the cell has: two in 1D, and four in 2D."""
         return 2 * self.dim
 
     @property
     def diameter(self) -> float:
-        """The farthest that a user can be from the UAV, horizontally."""
+        """The farthest that a user can be from the UAV, horizontally, in metres."""
         return 2 * self.half_width * math.sqrt(self.dim)
 
     @cached_property
@@ -198,7 +217,14 @@ class Scenario:
         return None if self.rician_k_db is None else Rician(10 ** (self.rician_k_db / 10))
 
     def snr(self, distance: Array) -> Array:
-        """Mean SNR, linear, of a user at a horizontal distance from the UAV."""
+        """The mean SNR of users at horizontal distances from the UAV.
+
+        Args:
+            distance: An array of metres.
+
+        Returns:
+            Linear SNRs, in the same shape.
+        """
         return self.snr_at_squared(distance * distance)
 
     @property
@@ -268,5 +294,12 @@ class Scenario:
         return {name: getattr(self, name) for name in KEYWORDS if name not in left_out}
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keywords changed. What was derived, not given, is derived again."""
+        """Make a copy with some keywords changed. What was derived, not given, is derived again.
+
+        Args:
+            **changes: Any of the keywords that `Scenario` takes.
+
+        Returns:
+            The new scenario.
+        """
         return type(self)(**override({"dim": self.dim, **self._given}, changes))

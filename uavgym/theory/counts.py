@@ -78,10 +78,17 @@ def checked_counts(scenario: Scenario, counts: object) -> Array:
 
 
 def best_positions(scenario: Scenario, counts: Array) -> Array:
-    """(n, dim) metres: the best position for each row of (n, sectors) counts.
+    """The best position for each vector of counts. In 1D this is Appendix A's β*(k1, k2).
 
-    In 1D this is Appendix A's β*(k1, k2). An empty cell gives the centre. The search gives up at
-    most about 1e-5 of the value.
+    The search gives up at most about 1e-5 of the value. Of mirrored optima, it returns the same one
+    on every processor.
+
+    Args:
+        scenario: The cell, its users and its radio.
+        counts: (n, sectors) numbers of users, in the order of the observation.
+
+    Returns:
+        (n, dim) metres from the centre. An empty cell gives the centre.
     """
     shares, turn, which = distinct_shapes(scenario, checked_counts(scenario, counts))
     return np.einsum("nij,ni->nj", symmetries(scenario.dim)[turn], _solve(scenario, shares)[which])
@@ -137,10 +144,16 @@ def maximise_mixtures(
 
 @lru_cache(maxsize=256)
 def count_optimum(scenario: Scenario) -> float:
-    """The value of the best policy that sees only the counts.
+    """The expected reward of the best policy that sees only the counts.
 
     It is an exact sum up to about μ = 27 in 2D and 6,000 in 1D. Beyond, 16,384 Sobol points stand
     in for the count vectors, and the error is below 0.2% of the gain over the centre.
+
+    Args:
+        scenario: The cell, its users and its radio.
+
+    Returns:
+        The mean throughput in bit/s/Hz, or the probability of success.
     """
     counts, probability = count_law(scenario.sectors, scenario.mean_users) or quasi_law(scenario)
     shares, _, which = distinct_shapes(scenario, counts)

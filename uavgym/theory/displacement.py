@@ -31,10 +31,14 @@ def poisson_support(mean: float, tail: float) -> Array:
 
 
 def displacement_probabilities(scenario: Scenario) -> tuple[float, float, float]:
-    """Propositions 1 and 6: (q0, q1, q2).
+    """Where the majority vote leaves the UAV, seen from a typical user: Propositions 1 and 6.
 
-    Each is the probability that the typical user is in one given sector and the UAV is at the
-    centre (q0), in that sector (q1), or in one given other sector (q2).
+    Args:
+        scenario: The cell, its users and its radio.
+
+    Returns:
+        (q0, q1, q2). Each is the probability that the typical user is in one given sector and the
+        UAV is at the centre (q0), in that sector (q1), or in one given other sector (q2).
     """
     return _probabilities(scenario.sectors, scenario.mean_users)
 

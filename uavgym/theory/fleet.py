@@ -27,17 +27,35 @@ _LINKS_AT_ONCE = 2**17
 
 
 def fleet_value(scenario: Scenario, cells: int, beta: float, over: str = "fleet") -> float:
-    """The mean reward of a cell that has users, when every UAV votes with factor β.
+    """The mean reward of a fleet's cell that has users, when every UAV takes the majority vote.
 
-    `over` is "fleet" for the mean over all cells, or "middle" for the middle cell. The Sobol sum's
-    measured error is within 2e-5 for 1D throughput, and 3e-4 in 2D and for success.
+    It is a Sobol sum, whose measured error is within 2e-5 for 1D throughput, and 3e-4 in 2D and
+    for success.
+
+    Args:
+        scenario: One cell, its users and its radio.
+        cells: The number of cells in the row, or on a side in 2D.
+        beta: Every UAV's displacement factor β, from 0 to 1.
+        over: `"fleet"` for the mean over all the cells, or `"middle"` for the middle cell.
+
+    Returns:
+        The mean throughput in bit/s/Hz, or the probability of success.
     """
     return _value(scenario, Layout(scenario.dim, cells), over)(number("beta", beta, 0, 1))
 
 
 @lru_cache(maxsize=64)
 def fleet_optimal_beta(scenario: Scenario, cells: int, over: str = "fleet") -> float:
-    """The β that maximises `fleet_value`."""
+    """The displacement factor that maximises `fleet_value`.
+
+    Args:
+        scenario: One cell, its users and its radio.
+        cells: The number of cells in the row, or on a side in 2D.
+        over: `"fleet"` for the mean over all the cells, or `"middle"` for the middle cell.
+
+    Returns:
+        β*, from 0 to 1.
+    """
     layout = Layout(scenario.dim, cells)
     value = _value(scenario, layout, over)
     if layout.uavs == 1:

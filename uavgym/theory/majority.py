@@ -17,7 +17,15 @@ from uavgym.world.radio import rate
 
 
 def majority_vote_value(scenario: Scenario, beta: float) -> float:
-    """E[C | k ≥ 1] or p at displacement factor β: Propositions 2 and 4, and Section V in 2D."""
+    """The majority vote's expected reward: Propositions 2 and 4, and Section V in 2D.
+
+    Args:
+        scenario: The cell, its users and its radio.
+        beta: The displacement factor β, from 0 to 1.
+
+    Returns:
+        The paper's E[C | k ≥ 1] in bit/s/Hz, or for success its probability p.
+    """
     return float(_values(scenario, np.array([number("beta", beta, 0, 1)]))[0])
 
 
@@ -31,7 +39,14 @@ def _values(scenario: Scenario, betas: Array) -> Array:
 
 @lru_cache(maxsize=256)
 def optimal_beta(scenario: Scenario) -> float:
-    """β*; the middle of the interval where a whole interval is optimal."""
+    """The majority vote's best displacement factor β*: Propositions 3, 5, 7 and 8.
+
+    Args:
+        scenario: The cell, its users and its radio.
+
+    Returns:
+        β*, from 0 to 1. Where a whole interval is optimal, it is the middle of that interval.
+    """
     _, q1, q2 = displacement_probabilities(scenario)
     if (radius := disk_radius(scenario)) is not None:
         rho = radius / scenario.half_width

@@ -30,10 +30,15 @@ def _at_altitude(scenario: Scenario, altitude: float) -> Scenario | None:
 
 
 def best_altitude(scenario: Scenario) -> float | None:
-    """The altitude in metres at which the majority vote earns most, with the threshold held.
+    """The altitude at which the majority vote earns most, with the threshold for success held.
 
-    For success without fading that is the altitude of widest coverage. None where lower is always
-    better, as in free space.
+    For success without fading, that is the altitude of widest coverage.
+
+    Args:
+        scenario: The cell, its users and its radio.
+
+    Returns:
+        The altitude in metres, or None where lower is always better, as in free space.
     """
     if isinstance(scenario.channel, str) and scenario.channel == "free-space":
         return None

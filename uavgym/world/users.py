@@ -17,13 +17,22 @@ MAX_BATCH_OBSERVED = 1_000_000_000  # envs x the size of an observation: 4 GB
 
 
 class UserSource(Protocol):
-    """What `users=` accepts. An optional `mean_users` attribute sets μ for the baselines."""
+    """Users of your own, for the `users` keyword.
+
+    An optional attribute `mean_users` tells the baselines the mean load, μ.
+    """
 
     def sample(self, rng: np.random.Generator, n: int, scenario: Scenario) -> tuple[Array, Array]:
-        """Draw `n` realizations using `rng` alone.
+        """Draw independent realizations of the users.
 
-        Returns the users' positions in metres, (total, dim), one realization after another, and
-        the number of users in each realization, (n,).
+        Args:
+            rng: The only source of random numbers to use, so that seeds hold.
+            n: How many realizations to draw.
+            scenario: The env's settings, of which `half_width` and `dim` give the cell.
+
+        Returns:
+            The users' positions as (total, dim) metres, one realization after another, and the (n,)
+            numbers of users in the realizations.
         """
 
 
