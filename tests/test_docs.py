@@ -1,5 +1,6 @@
 """The docs and the example scripts work as printed."""
 
+import json
 import re
 import runpy
 import shlex
@@ -17,6 +18,12 @@ from uavgym.training.saving import task_for
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+TUTORIALS = sorted(ROOT.glob("docs/tutorials/*.ipynb"))
+SMALL = {"TRAINING_STEPS": 1024, "SCORING_STEPS": 200, "GRID": 1, "HALF_WIDTH": 100}
+RECIPES = [
+    "The least rate", "Bits per joule", "A backhaul limit", "An antenna", "A ground station",
+    "Noisy counts",
+]  # fmt: skip
 
 
 def blocks(page, language):
@@ -33,6 +40,31 @@ def test_every_python_example_runs(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "__main__"})
     assert capsys.readouterr().out.strip()
+
+
+@pytest.mark.parametrize("notebook", TUTORIALS, ids=lambda path: path.stem)
+def test_a_tutorial_runs_at_a_small_size_and_holds_its_pictures(notebook, tmp_path, monkeypatch):
+    import matplotlib.pyplot as plt
+
+    shown = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(plt, "show", lambda: (shown.append(plt.gcf().axes), plt.close()))
+    cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    names, stored = {"__name__": "__main__"}, 0
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        exec(compile("".join(cell["source"]), notebook.name, "exec"), names)
+        if "parameters" in cell["metadata"].get("tags", []):
+            names |= SMALL
+        stored += sum("image/png" in output.get("data", {}) for output in cell["outputs"])
+    assert shown and all(shown) and stored == len(shown)
+
+
+@pytest.mark.parametrize("heading", RECIPES)
+def test_a_recipe_is_whole_and_has_under_fifteen_lines(heading):
+    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    recipe = re.search(f"### {heading}\n.*?```python\n(.*?)```", page, re.DOTALL)[1]
+    assert recipe.startswith("import gymnasium") and len(recipe.splitlines()) < 15
 
 
 def test_every_command_parses_and_every_link_leads_somewhere():

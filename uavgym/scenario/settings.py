@@ -40,7 +40,7 @@ _NOISE, _GAIN = _Unsaid(DEFAULTS["noise_dbm"]), _Unsaid(DEFAULTS["reference_gain
 
 @dataclass(frozen=True, init=False)
 class Scenario:
-    """One cell, its users and its radio, checked once and then frozen. The defaults are the paper's.
+    """One cell, its users and its radio, checked and then frozen. The defaults are the paper's.
 
     The functions of `uavgym.theory` take one, and `env.unwrapped.scenario` is an env's.
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from uavgym.scenario.geometry import Array
 
-
 ROUNDING = 1e-12  # of a value in 64 bits, relative to its size
 
 
