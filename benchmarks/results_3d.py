@@ -1,4 +1,4 @@
-"""Train and score the 3D ids for docs/results.md, and rewrite their table.
+"""Train and score the 3D ids for docs/results.md, and rewrite their tables.
 
 Finished runs are kept in the given folder, so a second call does only what is missing. Chicago
 needs its map, in the folder that UAVGYM_MAPS names.
@@ -7,7 +7,7 @@ needs its map, in the folder that UAVGYM_MAPS names.
 import argparse
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pages import publish
 
@@ -16,62 +16,82 @@ from uavgym._files import write_json
 from uavgym.evaluation.lineup import chosen
 from uavgym.evaluation.tables import figure
 from uavgym.tasks import DEPLOY_3D, FLIGHT_3D, Task, make_task
-from uavgym.training.saving import holds_agent, read_curve
+from uavgym.training.saving import holds_agent
 
-TEAM = {"uavs": 3, "mean_users": 12}
-CHICAGO = "chicago_loop.osm.pbf", (41.88606, -87.63081)
-# The id, its keywords, and the simple rules to beat. The strongest is the one reported.
-CASES: dict[str, tuple[str, dict[str, Any], list[str]]] = {
-    "one": (DEPLOY_3D, {}, ["majority-vote", "k-means"]),
-    "rate": (DEPLOY_3D, TEAM | {"objective": "rate"}, ["majority-vote", "k-means"]),
-    "fairness": (DEPLOY_3D, TEAM | {"objective": "fairness"}, ["majority-vote", "k-means"]),
-    "chicago": (DEPLOY_3D, {"buildings": CHICAGO}, ["majority-vote", "map-blind"]),
-    "flight": (FLIGHT_3D, {}, ["majority-vote", "count-optimal"]),
-    "chicago-flight": (FLIGHT_3D, {"buildings": CHICAGO}, ["majority-vote", "count-optimal"]),
-    "team-flight": (FLIGHT_3D, TEAM | {"objective": "rate"}, ["majority-vote", "k-means"]),
+
+class Case(NamedTuple):
+    env_id: str
+    keywords: dict[str, Any]
+    rules: tuple[str, ...]  # to beat; differences are from the last, which is the strongest
+    seeds: tuple[int, ...] = (0,)
+
+
+TEAM, THREE = {"uavs": 3, "mean_users": 12}, (0, 1, 2)
+RATE, FAIRNESS = TEAM | {"objective": "rate"}, TEAM | {"objective": "fairness"}
+CHICAGO = {"buildings": ("chicago_loop.osm.pbf", (41.88606, -87.63081))}
+PLACING, FLYING = ("majority-vote", "k-means"), ("majority-vote", "count-optimal")
+TABLES = {
+    "3d": {
+        "one": Case(DEPLOY_3D, {}, PLACING),
+        "rate": Case(DEPLOY_3D, RATE, PLACING),
+        "fairness": Case(DEPLOY_3D, FAIRNESS, PLACING),
+        "flight": Case(FLIGHT_3D, {}, FLYING),
+    },
+    "chicago": {
+        "chicago": Case(DEPLOY_3D, CHICAGO, ("map-blind", "majority-vote")),
+        "chicago-flight": Case(FLIGHT_3D, CHICAGO, FLYING),
+    },
+    "team-flight": {
+        "team-flight": Case(FLIGHT_3D, FAIRNESS, ("k-means", "count-optimal"), THREE),
+        "within-300-m": Case(FLIGHT_3D, FAIRNESS | {"sensing_radius": 300}, ("count-optimal",)),
+    },
+    "own-parts": {
+        "min-rate": Case(DEPLOY_3D, TEAM | {"objective": "min-rate"}, PLACING, THREE),
+        "positions": Case(
+            DEPLOY_3D, RATE | {"observation": "positions"}, ("k-means", "k-means-positions")
+        ),
+        "ground-station": Case(DEPLOY_3D, RATE | {"ground_stations": [(250, 250, 30)]}, PLACING),
+    },
 }
-SEEDS = (0, 1, 2)
+CASES = {name: case for cases in TABLES.values() for name, case in cases.items()}
 
 
-def task_of(env_id: str, keywords: dict[str, Any]) -> Task:
+def task_of(case: Case) -> Task:
+    keywords = dict(case.keywords)
     if "buildings" in keywords:
         file, center = keywords["buildings"]
-        city = uavgym.load_buildings(Path(os.environ["UAVGYM_MAPS"], file), center, 500)
-        keywords = keywords | {"buildings": city}
-    return make_task(env_id, keywords)
+        path = Path(os.environ["UAVGYM_MAPS"], file)
+        keywords["buildings"] = uavgym.load_buildings(path, center, 500)
+    return make_task(case.env_id, keywords)
+
+
+def scored(name: str, out: Path) -> uavgym.Comparison:
+    case, stored = CASES[name], out / f"{name}.json"
+    if not stored.exists():
+        task = task_of(case)
+        policies = chosen(task, list(case.rules))
+        for seed in case.seeds:
+            folder = out / f"{name}-seed{seed}"
+            policies[f"PPO, seed {seed}"] = uavgym.train(
+                task, folder, seed=seed, resume=holds_agent(folder), progress=True
+            )
+        table = uavgym.compare(policies, task, task.scoring_steps, reference=case.rules[-1])
+        write_json(stored, table.to_dict())
+    return uavgym.load_results(stored)
 
 
 def rows_for(name: str, out: Path) -> list[dict[str, str]]:
-    env_id, keywords, rivals = CASES[name]
-    task = task_of(env_id, keywords)
-    folders = {f"seed {seed}": out / f"{name}-seed{seed}" for seed in SEEDS}
-    agents = {
-        label: uavgym.train(task, folder, seed=seed, resume=holds_agent(folder), progress=True)
-        for seed, (label, folder) in zip(SEEDS, folders.items(), strict=True)
-    }
-    stored = out / f"{name}.json"
-    if not stored.exists():
-        rules = chosen(task, rivals)
-        trial = uavgym.compare(rules, task, task.scoring_steps)
-        strongest = max(trial.results, key=lambda result: result.mean).policy
-        table = uavgym.compare(rules | agents, task, task.scoring_steps, reference=strongest)
-        write_json(stored, table.to_dict())
-    table = uavgym.load_results(stored)
     return [
         {
             "task": name,
-            "policy": f"PPO, {result.policy}" if result.policy in agents else result.policy,
+            "policy": result.policy,
             "mean": figure(result.mean, result.ci95, ".3f"),
             "score": figure(result.score, result.score_ci95, ".3f"),
-            "paired difference": f"{figure(result.difference, result.difference_ci95, '+.3f')} "
-            f"{result.verdict}"
-            if result.policy != table.reference
-            else "the reference",
-            "seconds": f"{read_curve(folders[result.policy])[-1]['seconds']:.0f}"
-            if result.policy in agents
-            else "",
+            "paired difference": "the reference"
+            if result.difference is None
+            else f"{figure(result.difference, result.difference_ci95, '+.3f')} {result.verdict}",
         }
-        for result in table.results
+        for result in scored(name, out).results
     ]
 
 
@@ -80,11 +100,11 @@ def main() -> None:
     parser.add_argument("out", type=Path, help="a folder for the runs")
     parser.add_argument("--only", nargs="+", choices=CASES, help="run these, and publish nothing")
     arguments = parser.parse_args()
-    if "UAVGYM_MAPS" not in os.environ and not arguments.only:
-        print("UAVGYM_MAPS is not set, so the table of the 3D ids stays as it is.")
-        return
-    rows = [row for name in arguments.only or CASES for row in rows_for(name, arguments.out)]
-    publish("" if arguments.only else "3d", rows)
+    for table, names in ({"": arguments.only} if arguments.only else TABLES).items():
+        if table == "chicago" and "UAVGYM_MAPS" not in os.environ:
+            print("UAVGYM_MAPS is not set, so the table for Chicago stays as it is.")
+        else:
+            publish(table, [row for name in names for row in rows_for(name, arguments.out)])
 
 
 if __name__ == "__main__":
