@@ -29,7 +29,9 @@ def local(tmp_path_factory):
     scratch = str(tmp_path_factory.mktemp("scratch"))
     with pytest.MonkeyPatch.context() as patch:  # in this process, which has torch loaded already
         patch.setattr(
-            engine, "run_locally", lambda orders, _: ((o, work.attempt(o, scratch)) for o in orders)
+            engine,
+            "run_locally",
+            lambda requests, _: ((o, work.attempt(o, scratch)) for o in requests),
         )
         return run_sweep(SETTINGS, tmp_path_factory.mktemp("local"))
 

@@ -26,11 +26,11 @@ from uavgym.sweep import jobs, load_sweep, local, run, run_sweep, work
 
 RIG = json.loads(os.environ["RIG"])
 MARKS = Path(RIG["marks"])
-perform, serve, begun = jobs.SweepOrder.perform, local._serve, []
+perform, serve, begun = jobs.SweepRequest.perform, local._serve, []
 
 
-def rigged(order, folder):
-    job = order.job
+def rigged(request, folder):
+    job = request.job
     with (MARKS / "started").open("a") as log:
         log.write(job.name + "\n")
     if len(begun) == RIG.get("stall"):
@@ -43,18 +43,18 @@ def rigged(order, folder):
         time.sleep(RIG.get("pause", 0))
         os.kill(os.getpid(), signal.SIGKILL)
     if "copy" not in RIG or RIG.get("train"):
-        return perform(order, folder)
+        return perform(request, folder)
     home = Path(RIG["copy"], "jobs", job.name)
-    return work.Product(load_results(home), work.agent_files(home))
+    return work.JobOutput(load_results(home), work.agent_files(home))
 
 
 def dask_setup(worker):
     """Dask imports a preload more than once, and calls this once."""
-    jobs.SweepOrder.perform = rigged
+    jobs.SweepRequest.perform = rigged
 
 
 def rigged_serve(*arguments):
-    jobs.SweepOrder.perform = rigged
+    jobs.SweepRequest.perform = rigged
     serve(*arguments)
 
 
@@ -65,7 +65,7 @@ if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
     if "copy" in RIG:
         copied = [replace(job, comparison=None) for job in load_sweep(RIG["copy"]).jobs]
-        run.plan = lambda _: [jobs.SweepOrder(job, job.axes) for job in copied]
+        run.plan = lambda _: [jobs.SweepRequest(job, job.axes) for job in copied]
     try:
         run_sweep(json.loads(sys.argv[1]), sys.argv[2], workers=1)
     except SystemExit:  # SIGTERM, which brings its own status

@@ -39,7 +39,7 @@ def write_map(path, height=30):
 
 
 def names(**settings):
-    return [order.name for order in jobs.plan(grid_of(SHORT | settings))]
+    return [request.name for request in jobs.plan(grid_of(SHORT | settings))]
 
 
 def test_each_file_is_read_once_a_cell_from_beside_the_settings(tmp_path, monkeypatch):
@@ -111,11 +111,11 @@ def test_the_key_covers_the_held_out_slots_and_the_heights(lopsided, tmp_path):
     assert low == same != high
 
 
-def test_an_order_leaves_its_trace_to_travel_apart(lopsided):
+def test_a_request_leaves_its_trace_to_travel_apart(lopsided):
     trace = uavgym.load_trace(lopsided, (0, 0))
-    orders = jobs.plan(grid_of(SHORT | {"trace": trace, "altitude": [50, 100]}))
-    for body, cargo in map(work.pack, orders):
-        assert list(cargo.values()) == [trace]
+    requests = jobs.plan(grid_of(SHORT | {"trace": trace, "altitude": [50, 100]}))
+    for body, payloads in map(work.pack, requests):
+        assert list(payloads.values()) == [trace]
         assert len(body) < len(pickle.dumps(trace)) / 10
 
 
@@ -153,7 +153,7 @@ def test_dask_needs_neither_the_trace_nor_the_map(cluster, tmp_path, monkeypatch
     sweep = run_sweep(settings, tmp_path / "out", scheduler=cluster.scheduler_address)
     assert (sweep.ran, sweep.failures) == (2, [])
     done = {name: p.state_counts["memory"] for name, p in cluster.scheduler.task_prefixes.items()}
-    assert done == {"uavgym_cargo": 2, "uavgym_job": 2}
+    assert done == {"uavgym_payload": 2, "uavgym_job": 2}
 
 
 def test_a_stored_sweep_opens_whole_and_its_agent_earns_the_same_on_its_files():

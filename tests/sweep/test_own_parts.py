@@ -23,7 +23,7 @@ def weighted(service):
 
 
 def names(**settings):
-    return [order.name for order in jobs.plan(grid_of(SHORT | settings))]
+    return [request.name for request in jobs.plan(grid_of(SHORT | settings))]
 
 
 def write_reward(folder, weight, comment=""):

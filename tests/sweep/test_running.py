@@ -98,8 +98,8 @@ def test_everything_that_shapes_a_result_changes_its_key(monkeypatch):
 def test_a_worker_with_other_physics_refuses_the_job(local, monkeypatch, tmp_path):
     monkeypatch.setattr(jobs, "__version__", "999")
     monkeypatch.setitem(jobs.PHYSICS_VERSIONS, "UAVDeploy2D-v0", 999)
-    order = jobs.SweepOrder(local.jobs[0], {"mean_users": 1})
-    assert "(999) has another version" in work.attempt(order, str(tmp_path))
+    request = jobs.SweepRequest(local.jobs[0], {"mean_users": 1})
+    assert "(999) has another version" in work.attempt(request, str(tmp_path))
 
 
 def test_released_jobs_are_reused_by_any_later_package_with_the_same_physics(

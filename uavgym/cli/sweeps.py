@@ -91,7 +91,8 @@ def suite(
     tasks: Annotated[
         str | None,
         option(
-            "Of paper, paper-success, altitude, team, fair-team, city, flight, city-flight",
+            "Of paper, paper-success, altitude, team, fair-team, city, flight, city-flight, "
+            "team-flight",
             "all",
             metavar="LIST",
         ),
@@ -106,7 +107,7 @@ def suite(
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
-    """Say how far any agent is from optimal, on eight named tasks."""
+    """Say how far any agent is from optimal, on nine named tasks."""
     from uavgym.suite import run_suite
 
     if no_ppo and (ours := {"ppo", "sb3-ppo"} & {*(trainer or ())}):

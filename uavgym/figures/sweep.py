@@ -10,7 +10,7 @@ from uavgym.evaluation.results import unit_of
 from uavgym.figures.style import colour_of, new_figure, tidy
 from uavgym.sweep import Sweep
 from uavgym.sweep.jobs import label
-from uavgym.sweep.summary import Row, score_text, summarise
+from uavgym.sweep.summary import PolicySummary, score_text, summarise
 
 MAX_PANELS = 36
 _MARKERS = {"ppo": "o", "a2c": "s", "sac": "^", "dqn": "D"}
@@ -19,7 +19,7 @@ _DODGE = 0.018  # between algorithms at one load, so that their intervals do not
 
 def sweep_figure(sweep: Sweep) -> Figure:
     """Agents as points with 95% intervals across seeds, and the analytical policies as lines."""
-    panels: dict[str, list[Row]] = {}
+    panels: dict[str, list[PolicySummary]] = {}
     for row in summarise(sweep.jobs):
         others = {k: v for k, v in row.scenario.axes.items() if k not in ("mean_users", "density")}
         panels.setdefault(label(others), []).append(row)
@@ -52,13 +52,13 @@ def sweep_figure(sweep: Sweep) -> Figure:
     return figure
 
 
-def _panel(axes: Any, title: str, rows: list[Row]) -> None:
+def _panel(axes: Any, title: str, rows: list[PolicySummary]) -> None:
     unit = unit_of(rows[0].scenario.keywords)
     if optimum := next((row.optimum for row in rows if row.optimum not in (None, "exact")), None):
         title = f"{title} (optimum: {optimum})".lstrip()
     loads = sorted({_load(row) for row in rows})
     algorithms = list(dict.fromkeys(row.policy for row in rows if row.seeds is not None))
-    series: dict[str, list[Row]] = {}
+    series: dict[str, list[PolicySummary]] = {}
     for row in sorted(rows, key=_load):
         if row.value.middle is not None:
             series.setdefault(row.policy, []).append(row)
@@ -75,7 +75,7 @@ def _panel(axes: Any, title: str, rows: list[Row]) -> None:
 
 
 def _against_load(
-    axes: Any, series: dict[str, list[Row]], algorithms: list[str], loads: list[float]
+    axes: Any, series: dict[str, list[PolicySummary]], algorithms: list[str], loads: list[float]
 ) -> None:
     if loads[-1] > 10 * loads[0]:
         axes.set_xscale("log")
@@ -97,7 +97,7 @@ def _against_load(
         axes.xaxis.set_minor_locator(NullLocator())
 
 
-def _at_one_load(axes: Any, series: dict[str, list[Row]], algorithms: list[str]) -> None:
+def _at_one_load(axes: Any, series: dict[str, list[PolicySummary]], algorithms: list[str]) -> None:
     for policy, (row,) in series.items():
         if policy in algorithms:
             _points(axes, policy, [algorithms.index(policy)], [row])
@@ -117,7 +117,7 @@ def _at_one_load(axes: Any, series: dict[str, list[Row]], algorithms: list[str])
     axes.set_xlim(-0.6, len(algorithms) - 0.4)
 
 
-def _points(axes: Any, policy: str, xs: Any, rows: list[Row]) -> None:
+def _points(axes: Any, policy: str, xs: Any, rows: list[PolicySummary]) -> None:
     values = [row.value.middle or 0.0 for row in rows]
     lows, highs = zip(*map(_ends, rows), strict=True)
     axes.errorbar(
@@ -136,10 +136,10 @@ def _points(axes: Any, policy: str, xs: Any, rows: list[Row]) -> None:
     )
 
 
-def _load(row: Row) -> float:
+def _load(row: PolicySummary) -> float:
     return row.scenario.keywords["mean_users"]
 
 
-def _ends(row: Row) -> tuple[Any, Any]:
+def _ends(row: PolicySummary) -> tuple[Any, Any]:
     middle, low, high = row.value
     return (middle, middle) if low is None else (low, high)

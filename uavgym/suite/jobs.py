@@ -26,7 +26,7 @@ from uavgym.suite.tasks import SuiteTask, identity, task_for
 from uavgym.suite.trainers import Trainer
 from uavgym.sweep.functions import is_library
 from uavgym.sweep.jobs import key_of
-from uavgym.sweep.work import Product, agent_files, reason
+from uavgym.sweep.work import JobOutput, agent_files, reason
 from uavgym.tasks import Task
 
 
@@ -48,18 +48,18 @@ class SuiteJob:
 
 
 @dataclass(frozen=True)
-class BaselinesOrder:
+class BaselinesRequest:
     name: str
     entry: SuiteTask
-    cargo = ()
+    payloads = ()
 
     @classmethod
-    def of(cls, entry: SuiteTask) -> "BaselinesOrder":
+    def of(cls, entry: SuiteTask) -> "BaselinesRequest":
         key = key_of([identity(entry), _baselines(task_for(entry)), __version__])
         return cls(f"{entry.name}-baselines-{key}", entry)
 
-    def perform(self, folder: Path) -> Product:
-        _require_same(self.name, BaselinesOrder.of(self.entry).name)
+    def perform(self, folder: Path) -> JobOutput:
+        _require_same(self.name, BaselinesRequest.of(self.entry).name)
 
         def score() -> dict[str, Any]:
             task = task_for(self.entry)
@@ -69,11 +69,11 @@ class BaselinesOrder:
             return {"json": np.frombuffer(json.dumps(scored.to_dict()).encode(), np.uint8)}
 
         kept = cached_arrays("baselines", self.name + _code(), score)
-        return Product(from_dict(json.loads(kept["json"].tobytes())))
+        return JobOutput(from_dict(json.loads(kept["json"].tobytes())))
 
 
 @dataclass(frozen=True)
-class AgentOrder:
+class AgentRequest:
     name: str
     entry: SuiteTask
     trainer: Trainer
@@ -83,7 +83,7 @@ class AgentOrder:
     @classmethod
     def of(
         cls, entry: SuiteTask, trainer: Trainer, steps: int, seeds: list[int]
-    ) -> "list[AgentOrder]":
+    ) -> "list[AgentRequest]":
         shared = [identity(entry), trainer.identity(task_for(entry), steps), steps]
         return [
             cls(f"{entry.name}-seed{seed}-{key_of([*shared, seed])}", entry, trainer, steps, seed)
@@ -91,13 +91,13 @@ class AgentOrder:
         ]
 
     @property
-    def cargo(self) -> list[Any]:
+    def payloads(self) -> list[Any]:
         return [self.trainer]
 
-    def perform(self, folder: Path) -> Product:
+    def perform(self, folder: Path) -> JobOutput:
         entry = self.entry
         _require_same(
-            self.name, AgentOrder.of(entry, self.trainer, self.steps, [self.seed])[0].name
+            self.name, AgentRequest.of(entry, self.trainer, self.steps, [self.seed])[0].name
         )
         # So that a trainer that draws from these does not depend on its worker's earlier jobs.
         random.seed(self.seed)
@@ -110,7 +110,7 @@ class AgentOrder:
             raise
         except BaseException as error:  # sys.exit() too
             raise InputError(reason(error)[:300] + _place_of(error)) from None
-        return Product(scored, agent_files(folder))
+        return JobOutput(scored, agent_files(folder))
 
 
 def _baselines(task: Task) -> list[str]:

@@ -16,13 +16,13 @@ from uavgym.suite.folder import (
     save_index,
     save_tables,
 )
-from uavgym.suite.jobs import AgentOrder, BaselinesOrder, SuiteJob
+from uavgym.suite.jobs import AgentRequest, BaselinesRequest, SuiteJob
 from uavgym.suite.scorecard import MEAN, policies_in
 from uavgym.suite.tasks import TASKS, SuiteTask
 from uavgym.suite.trainers import Trainer, named
 from uavgym.sweep.engine import engine_for, reusable_result
 from uavgym.sweep.settings import MAX_JOBS, checked_seeds
-from uavgym.sweep.work import Order
+from uavgym.sweep.work import JobRequest
 
 DEFAULT_STEPS = 100_000  # the leaderboard's
 
@@ -68,9 +68,9 @@ def run_suite(
         raise InputError(f"this suite has {count:,} jobs, and the limit is {MAX_JOBS:,}: split it")
 
     with engine_for(folder / SUITE_FILE, read_index, workers, scheduler) as engine:
-        jobs, orders = _plan(entries, by_name, steps, seeds)
+        jobs, requests = _plan(entries, by_name, steps, seeds)
         jobs = [replace(j, comparison=reusable_result(folder, j.name, j.policies)) for j in jobs]
-        missing = [orders[job.name] for job in jobs if job.comparison is None]
+        missing = [requests[job.name] for job in jobs if job.comparison is None]
         given = {n: {"source": t.source, "steps": _share(t, steps)} for n, t in by_name.items()}
         suite = Suite(folder, entries, steps, given, jobs, len(jobs) - len(missing))
         save_index(suite)
@@ -99,20 +99,20 @@ def _share(trainer: Trainer, budget: int) -> int:
 
 def _plan(
     entries: list[SuiteTask], trainers: dict[str, Trainer], steps: int, seeds: list[int]
-) -> tuple[list[SuiteJob], dict[str, Order]]:
+) -> tuple[list[SuiteJob], dict[str, JobRequest]]:
     """Baselines go first, so that each task's reference is in the cache when its agents need it."""
-    jobs, orders = [], dict[str, Order]()
-    for baselines in map(BaselinesOrder.of, entries):
+    jobs, requests = [], dict[str, JobRequest]()
+    for baselines in map(BaselinesRequest.of, entries):
         jobs.append(SuiteJob(baselines.name, baselines.entry.name, None, None))
-        orders[baselines.name] = baselines
+        requests[baselines.name] = baselines
     for name, trainer in trainers.items():
         for entry in entries:
-            for order in AgentOrder.of(entry, trainer, _share(trainer, steps), seeds):
-                if order.name in orders:
+            for request in AgentRequest.of(entry, trainer, _share(trainer, steps), seeds):
+                if request.name in requests:
                     raise InputError(f"the trainer {name} is the same as another: drop one")
-                jobs.append(SuiteJob(order.name, entry.name, name, order.seed))
-                orders[order.name] = order
-    return jobs, orders
+                jobs.append(SuiteJob(request.name, entry.name, name, request.seed))
+                requests[request.name] = request
+    return jobs, requests
 
 
 def draw(suite: Suite, *paths: Path) -> None:

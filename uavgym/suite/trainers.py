@@ -11,7 +11,7 @@ from typing import Any
 
 from uavgym._errors import InputError
 from uavgym.baselines.named import BY_NAME
-from uavgym.sweep.user_code import CodeInFile, CodeInHand, UserCode
+from uavgym.sweep.user_code import CodeInFile, PickledCode, UserCode
 from uavgym.tasks import Task
 
 Train = Callable[[str, dict[str, Any], int, int], Any]  # (env_id, keywords, steps, seed)
@@ -32,7 +32,7 @@ class Trainer:
         raise NotImplementedError
 
 
-class Recipe(Trainer):
+class RecipeTrainer(Trainer):
     name, source = "ppo", "uavgym's recipe"
     queries = 2  # its yardstick is scored on the same users
 
@@ -50,7 +50,7 @@ class Recipe(Trainer):
             yield functools.partial(recipe_ppo, out=folder)
 
 
-class DefaultPPO(Trainer):
+class DefaultPPOTrainer(Trainer):
     name, source = "sb3-ppo", "stable-baselines3's PPO with every default"
 
     def identity(self, task: Task, steps: int) -> Any:
@@ -78,7 +78,9 @@ class UserTrainer(Trainer):
         return self.code.opened(folder)
 
 
-BUILT_IN: dict[str, Trainer] = {trainer.name: trainer for trainer in (Recipe(), DefaultPPO())}
+BUILT_IN: dict[str, Trainer] = {
+    trainer.name: trainer for trainer in (RecipeTrainer(), DefaultPPOTrainer())
+}
 
 
 def named(trainers: Any) -> dict[str, Trainer]:
@@ -135,4 +137,4 @@ def _trainer(value: Any) -> Trainer:
         raise InputError(
             f"a trainer is a function of (env_id, keywords, steps, seed), got {value!r:.80}"
         )
-    return UserTrainer(CodeInHand(value, "trainer"))
+    return UserTrainer(PickledCode(value, "trainer"))

@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator, Sequence
 from typing import Any
 
 from uavgym._errors import InputError, missing_extra
-from uavgym.sweep.work import Order, Outcome, attempt_packed, pack, reason
+from uavgym.sweep.work import JobRequest, Outcome, attempt_packed, pack, reason
 
 CONNECT_SECONDS = 3
 _KILLED = "every worker that tried it died"
@@ -36,14 +36,14 @@ def connect(address: str) -> Any:
 
 
 def run_on_cluster(
-    jobs: Sequence[Order], client: Any
-) -> Generator[tuple[Order, Outcome], None, None]:
+    jobs: Sequence[JobRequest], client: Any
+) -> Generator[tuple[JobRequest, Outcome], None, None]:
     """Yield each job as it ends. Dask gives the job of a worker that dies to another."""
     if jobs and not client.nthreads():
         address = client.scheduler.address
         logging.getLogger(__name__).warning("Waiting for a worker to join %s", address)
     suspects = []
-    sent: dict[int, Any] = {}  # the future of each piece of cargo
+    sent: dict[int, Any] = {}  # the future of each payload
     for job, outcome in _run_together(jobs, client, sent):
         if outcome == _KILLED and len(jobs) > 1:
             suspects.append(job)
@@ -56,8 +56,8 @@ def run_on_cluster(
 
 
 def _run_together(
-    jobs: Sequence[Order], client: Any, sent: dict[int, Any]
-) -> Iterator[tuple[Order, Outcome]]:
+    jobs: Sequence[JobRequest], client: Any, sent: dict[int, Any]
+) -> Iterator[tuple[JobRequest, Outcome]]:
     from distributed import KilledWorker, as_completed
 
     if client.status != "running":
@@ -77,25 +77,25 @@ def _run_together(
         future.release()  # or the cluster would hold every agent until the end
 
 
-def _submit(job: Order, client: Any, sent: dict[int, Any]) -> Any:
-    body, cargo = pack(job)
-    for key in cargo.keys() - sent.keys():
+def _submit(job: JobRequest, client: Any, sent: dict[int, Any]) -> Any:
+    body, payloads = pack(job)
+    for key in payloads.keys() - sent.keys():
         # As a task, which the scheduler keeps. Scattered data would be lost with its worker.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent[key] = client.submit(_uavgym_cargo, pickle.dumps(cargo[key]), pure=False)
-    return client.submit(_uavgym_job, body, {key: sent[key] for key in cargo}, pure=False)
+            sent[key] = client.submit(_uavgym_payload, pickle.dumps(payloads[key]), pure=False)
+    return client.submit(_uavgym_job, body, {key: sent[key] for key in payloads}, pure=False)
 
 
-def _uavgym_cargo(data: bytes) -> bytes:
+def _uavgym_payload(data: bytes) -> bytes:
     return data
 
 
-def _uavgym_job(body: bytes, cargo: dict[int, bytes]) -> Outcome:
+def _uavgym_job(body: bytes, payloads: dict[int, bytes]) -> Outcome:
     """Dask's dashboard shows this function's name."""
     from distributed import get_worker
 
     # Dask sizes each heartbeat by a sample from the global generator. That would spoil a trainer's
     # seed, and scoring would take any policy for a random one, and play it a step at a time.
     vars(importlib.import_module("dask.sizeof"))["random"] = random.Random()
-    return attempt_packed(body, cargo, get_worker().local_directory)
+    return attempt_packed(body, payloads, get_worker().local_directory)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from uavgym._claims import claim_folder
+from uavgym._cores import cores
 from uavgym._errors import InputError, integer
 from uavgym._files import atomic, remove_scratch, write_json
 from uavgym._progress import progress_bar
@@ -14,54 +15,56 @@ from uavgym._signals import deferred_stop, stoppable
 from uavgym.evaluation import Comparison, load_results
 from uavgym.evaluation.results import RESULTS_FILE
 from uavgym.sweep.cluster import connect, run_on_cluster
-from uavgym.sweep.local import cores, run_locally
-from uavgym.sweep.work import Order, Product
+from uavgym.sweep.local import run_locally
+from uavgym.sweep.work import JobOutput, JobRequest
 
 JOBS_FOLDER = "jobs"
 MAX_WORKERS = 1024
 
 
 @dataclass(frozen=True)
-class Engine:
+class JobRunner:
     folder: Path
     workers: int
     client: Any  # Dask's, or None for local processes
 
     def run(
         self,
-        orders: Sequence[Order],
+        requests: Sequence[JobRequest],
         jobs: list[Any],
         what: str,
         progress: bool,
         report: Callable[[], None],
     ) -> None:
-        """Save each order's product, and give the job of its name a `comparison` or an `error`.
+        """Save each request's output, and give the job of its name a `comparison` or an `error`.
 
         `report` is called at the end, also after Ctrl-C or SIGTERM.
         """
-        title = f"{what}: {len(orders):,} to run, {len(jobs) - len(orders):,} reused"
+        title = f"{what}: {len(requests):,} to run, {len(jobs) - len(requests):,} reused"
         try:
-            self._run(orders, jobs, title, progress)
+            self._run(requests, jobs, title, progress)
         finally:
             with deferred_stop():
                 report()
 
-    def _run(self, orders: Sequence[Order], jobs: list[Any], title: str, progress: bool) -> None:
+    def _run(
+        self, requests: Sequence[JobRequest], jobs: list[Any], title: str, progress: bool
+    ) -> None:
         places = {job.name: place for place, job in enumerate(jobs)}
         for folder in (self.folder, *self.folder.glob(f"{JOBS_FOLDER}/*/")):
             remove_scratch(folder)  # the half-written files of a run that was killed
         if self.client is None:
-            ends = run_locally(orders, self.workers)
+            ends = run_locally(requests, self.workers)
         else:
-            ends = run_on_cluster(orders, self.client)
-        with closing(ends), progress_bar(title, len(orders) or None, progress) as show:
-            for done, (order, outcome) in enumerate(ends, 1):
-                place = places[order.name]
+            ends = run_on_cluster(requests, self.client)
+        with closing(ends), progress_bar(title, len(requests) or None, progress) as show:
+            for done, (request, outcome) in enumerate(ends, 1):
+                place = places[request.name]
                 if isinstance(outcome, str):
                     jobs[place] = replace(jobs[place], error=outcome)
                 else:
                     with deferred_stop():
-                        _save(self.folder / JOBS_FOLDER / order.name, outcome)
+                        _save(self.folder / JOBS_FOLDER / request.name, outcome)
                         jobs[place] = replace(jobs[place], comparison=outcome.comparison)
                 show(done)
 
@@ -69,7 +72,7 @@ class Engine:
 @contextmanager
 def engine_for(
     index: Path, read: Callable[[Path], Any], workers: int | None, scheduler: str | None
-) -> Iterator[Engine]:
+) -> Iterator[JobRunner]:
     """Claim the folder of the file `index`. It must be new, empty, or one that `read` opens."""
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for local processes: give it or --scheduler, not both")
@@ -84,7 +87,7 @@ def engine_for(
                 f"{folder} holds files that are not a {index.stem}'s: choose another --out"
             )
         client = None if scheduler is None else stack.enter_context(closing(connect(scheduler)))
-        yield Engine(folder, workers, client)
+        yield JobRunner(folder, workers, client)
 
 
 def saved_result(folder: Path, name: str, policies: Collection[str]) -> Comparison | None:
@@ -109,9 +112,9 @@ def reusable_result(folder: Path, name: str, policies: Collection[str]) -> Compa
         return None
 
 
-def _save(home: Path, product: Product) -> None:
+def _save(home: Path, output: JobOutput) -> None:
     """results.json goes last, so a job that has it has the rest."""
-    for name, data in product.files.items():
+    for name, data in output.files.items():
         with atomic(home / Path(name).name) as scratch:
             scratch.write_bytes(data)
-    write_json(home / RESULTS_FILE, product.comparison.to_dict())
+    write_json(home / RESULTS_FILE, output.comparison.to_dict())

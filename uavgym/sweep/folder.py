@@ -84,7 +84,8 @@ def read_index(folder: Path) -> Sweep:
     try:
         jobs = [SweepJob(**fields) for fields in document["jobs"]]
         for job in jobs:
-            if Path(job.name).name != job.name or not isinstance(job.axes, dict):
+            tables = isinstance(job.axes, dict) and isinstance(job.keywords, dict)
+            if Path(job.name).name != job.name or not tables:
                 raise ValueError(f"malformed job {job.name!r}")
         if not jobs:
             raise ValueError("no jobs")

@@ -17,12 +17,13 @@ from uavgym.evaluation.rollouts import Schedule
 from uavgym.radio_maps import RadioMap
 from uavgym.sweep.scenarios import ScenarioGrid
 from uavgym.sweep.user_code import UserCode, code_in, opened_in
-from uavgym.sweep.work import Product, agent_files
+from uavgym.sweep.work import JobOutput, agent_files
 from uavgym.tasks import Task, make_task
 from uavgym.traces import Trace
 from uavgym.world.versions import PHYSICS_VERSIONS
 
 EVALUATION_SEED = 0
+_SELF_NAMING = ("objective", "channel", "action_mode", "observation")  # by their values
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class SweepJob:
 
 
 @dataclass(frozen=True)
-class SweepOrder:
+class SweepRequest:
     """A job as its worker gets it. `given` makes its task, and so what was derived stays so."""
 
     job: SweepJob
@@ -57,15 +58,15 @@ class SweepOrder:
         return self.job.name
 
     @property
-    def cargo(self) -> list[Any]:
+    def payloads(self) -> list[Any]:
         large = Trace | City | RadioMap | UserCode
         return [value for value in self.given.values() if isinstance(value, large)]
 
-    def perform(self, folder: Path) -> Product:
+    def perform(self, folder: Path) -> JobOutput:
         with opened_in(self.given, folder) as given:
             return self._train_and_score(make_task(self.job.env, given), folder / "agent")
 
-    def _train_and_score(self, task: Task, folder: Path) -> Product:
+    def _train_and_score(self, task: Task, folder: Path) -> JobOutput:
         from uavgym.training.loop import one_thread, train
 
         job, code = self.job, code_in(self.given)
@@ -78,13 +79,13 @@ class SweepOrder:
             model = train(task, folder, steps=job.steps, seed=job.seed, algorithm=job.algorithm)
             policies = lineup.chosen(task, None) | {job.algorithm: model}
             comparison = compare(policies, task, job.eval_steps, EVALUATION_SEED)
-        return Product(comparison, agent_files(folder))
+        return JobOutput(comparison, agent_files(folder))
 
 
-def plan(grid: ScenarioGrid) -> list[SweepOrder]:
+def plan(grid: ScenarioGrid) -> list[SweepRequest]:
     from uavgym.training.recipe import default_steps
 
-    orders = []
+    requests = []
     for axes, task, code in grid.scenarios:
         env, keywords = task.env_id, task.description()
         eval_steps = grid.eval_steps or task.scoring_steps
@@ -94,11 +95,11 @@ def plan(grid: ScenarioGrid) -> list[SweepOrder]:
             for seed in grid.seeds:
                 name = _name(task, code, algorithm, seed, steps, eval_steps)
                 job = SweepJob(name, env, axes, keywords, algorithm, seed, steps, eval_steps)
-                orders.append(SweepOrder(job, task.given | code))
-    if len({order.name for order in orders}) < len(orders):
+                requests.append(SweepRequest(job, task.given | code))
+    if len({request.name for request in requests}) < len(requests):
         axes = grid.scenarios[0].axes
         raise InputError(f"two values of {' or '.join(axes)} give the same scenario: drop one")
-    return orders
+    return requests
 
 
 def _name(
@@ -146,12 +147,7 @@ def label(axes: dict[str, Any]) -> str:
     def part(key: str, value: Any) -> str:
         if key == "env":
             return str(value).removeprefix("UAV").removesuffix("-v0")
-        if key in (
-            "objective",
-            "channel",
-            "action_mode",
-            "observation",
-        ):  # their values name themselves
+        if key in _SELF_NAMING:
             return str(value)
         return f"{'mu' if key == 'mean_users' else key}={str(value).removesuffix('.0')}"
 

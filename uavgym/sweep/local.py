@@ -17,24 +17,19 @@ from types import ModuleType
 from typing import Any
 
 from uavgym._signals import deferred_stop
-from uavgym.sweep.work import Order, Outcome, attempt_packed, pack
+from uavgym.sweep.work import JobRequest, Outcome, attempt_packed, pack
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 
 
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run_locally(
-    jobs: Sequence[Order], workers: int
-) -> Generator[tuple[Order, Outcome], None, None]:
+    jobs: Sequence[JobRequest], workers: int
+) -> Generator[tuple[JobRequest, Outcome], None, None]:
     """Yield each job as it ends. Closing the generator kills the workers."""
     waiting = deque(jobs)
     alive: list[_Worker] = []
-    busy: dict[_Worker, Order] = {}
+    busy: dict[_Worker, JobRequest] = {}
     with tempfile.TemporaryDirectory(prefix="uavgym-", ignore_cleanup_errors=True) as scratch:
         try:
             while waiting or busy:
@@ -66,13 +61,13 @@ class _Worker:
         self.pipe, theirs = context.Pipe()
         # Not a daemon, which could start no processes, as a trainer's SubprocVecEnv does.
         self.process = context.Process(target=_serve, args=(theirs, scratch))
-        self._has: set[int] = set()  # the cargo sent so far
+        self._has: set[int] = set()  # the payloads sent so far
         with theirs, _inheritance():
             self.process.start()
 
-    def send(self, job: Order) -> None:
-        body, cargo = pack(job)
-        new = {key: pickle.dumps(cargo[key]) for key in cargo.keys() - self._has}
+    def send(self, job: JobRequest) -> None:
+        body, payloads = pack(job)
+        new = {key: pickle.dumps(payloads[key]) for key in payloads.keys() - self._has}
         self._has |= new.keys()
         with suppress(OSError):  # a dead worker shows when its outcome is read
             self.pipe.send((body, new))
@@ -158,12 +153,12 @@ def _serve(pipe: Any, scratch: str) -> None:
     with suppress(OSError):
         os.dup2(2, 1)  # what a job prints must not mix with the command's results
     sys.stdout = sys.stderr
-    cargo: dict[int, bytes] = {}
+    payloads: dict[int, bytes] = {}
     watcher = threading.Thread(target=leave_with_parent, daemon=True)
     watcher.start()
     with suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
             body, new = pipe.recv()
-            cargo |= new
-            pipe.send(attempt_packed(body, cargo, scratch))
+            payloads |= new
+            pipe.send(attempt_packed(body, payloads, scratch))
     watcher.join(5)  # the pipe broke because the parent is going

@@ -39,14 +39,18 @@ def run_sweep(
     folder = Path(out)
     with engine_for(folder / SWEEP_FILE, read_index, workers, scheduler) as engine:
         # Reading files and planning take seconds, so every quick refusal comes before them.
-        orders = plan(grid_of(settings, progress))
+        earlier = read_index(folder).jobs if (folder / SWEEP_FILE).exists() else []
+        requests = plan(grid_of(settings, progress, [job.keywords for job in earlier]))
         jobs = [
             replace(
-                order.job, comparison=reusable_result(folder, order.name, [order.job.algorithm])
+                request.job,
+                comparison=reusable_result(folder, request.name, [request.job.algorithm]),
             )
-            for order in orders
+            for request in requests
         ]
-        missing = [order for order, job in zip(orders, jobs, strict=True) if not job.comparison]
+        missing = [
+            request for request, job in zip(requests, jobs, strict=True) if not job.comparison
+        ]
         sweep = Sweep(folder, jobs, len(jobs) - len(missing))
         save_index(sweep)
         engine.run(missing, jobs, "Sweep", progress, lambda: _report(sweep))

@@ -2,15 +2,16 @@
 
 import functools
 import itertools
+import logging
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from uavgym._errors import InputError, one_of
+from uavgym._errors import InputError, one_of, quote
 from uavgym.cities import City
 from uavgym.radio_maps import RadioMap, load_radio_map
 from uavgym.scenario.objective_file import split_reference
@@ -47,8 +48,13 @@ class ScenarioGrid:
     eval_steps: int | None
 
 
-def grid_of(settings: Mapping[str, Any], progress: bool = False) -> ScenarioGrid:
-    """Check `settings`, read the files that they name, and make the tasks."""
+def grid_of(
+    settings: Mapping[str, Any], progress: bool = False, earlier: Iterable[Mapping[str, Any]] = ()
+) -> ScenarioGrid:
+    """Check `settings`, read the files that they name, and make the tasks.
+
+    `earlier` has the keywords of the jobs that the sweep's folder holds already.
+    """
     if not isinstance(settings, Mapping):
         raise InputError("settings must be a dict, such as read_settings returns")
     flat = flattened(settings)
@@ -68,7 +74,7 @@ def grid_of(settings: Mapping[str, Any], progress: bool = False) -> ScenarioGrid
         objectives = options["objective"]
         options["objective"] = [CodeInFile(o) if split_reference(o) else o for o in objectives]
     names = {key: _names(key, values) for key, values in options.items() if values[1:]}
-    files, scenarios = _Files(progress), []
+    files, scenarios = _FileCache(progress, earlier), []
     for values in itertools.product(*options.values()):
         keywords = dict(zip(options, values, strict=True))
         axes = {key: names[key][keywords[key]] for key in names}
@@ -106,11 +112,13 @@ def _short_name(key: str, value: Any) -> Any:
     return "inf" if value == math.inf else value
 
 
-class _Files:
+class _FileCache:
     """Reads each file once for each cell and way of reading it."""
 
-    def __init__(self, progress: bool) -> None:
+    def __init__(self, progress: bool, earlier: Iterable[Mapping[str, Any]]) -> None:
         self._progress = progress
+        maps = (keywords.get("buildings") for keywords in earlier)
+        self._earlier = {m.get("city", {}).get("sha256") for m in maps if isinstance(m, dict)}
         self._kept: dict[str, dict[str, Any]] = {}
         self._radio_map = functools.cache(load_radio_map)
 
@@ -135,8 +143,23 @@ class _Files:
         usual = defaults_of(one_of("env", env_id, ENV_IDS)).get("half_width")
         key = repr(sorted(({"half_width": usual} | keywords).items()))
         if key not in self._kept:
-            self._kept[key] = load_files(env_id, keywords, progress=self._progress)
+            self._kept[key] = self._as_before(env_id, keywords)
         return self._kept[key]
+
+    def _as_before(self, env_id: str, keywords: dict[str, Any]) -> dict[str, Any]:
+        """A sweep that began with users on a map's water, as 0.2.0 had them, goes on so."""
+        loaded = load_files(env_id, keywords, progress=self._progress)
+        city = loaded.get("buildings")
+        if city is None or not city.water or "water" in keywords:
+            return loaded
+        if city.prisms.sha256 not in self._earlier:  # the hash of the map with its water open
+            return loaded
+        logging.getLogger("uavgym").warning(
+            "this sweep began with users on the water of %s, and goes on so: give --water no-users "
+            "to train again without them",
+            quote(city.name),
+        )
+        return load_files(env_id, keywords | {"water": "open"}, progress=self._progress)
 
 
 def _cell_of(value: Any) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from uavgym.evaluation.scoring import MAX_STEPS
 from uavgym.radio_maps import RadioMap
 from uavgym.scenario.keywords import DECLARED
 from uavgym.scenario.objective_file import split_reference
-from uavgym.sweep.user_code import CodeInHand
+from uavgym.sweep.user_code import PickledCode
 from uavgym.tasks import deploy_id
 from uavgym.tasks.files import FILE_KEYWORDS
 from uavgym.traces import Trace
@@ -152,7 +152,7 @@ def _single(key: str, value: Any) -> Any:
         return _file(key, value)
     is_channel = hasattr(value, "gain") or hasattr(value, "link_gain")
     if (key == "objective" and callable(value)) or (key == "channel" and is_channel):
-        return CodeInHand(value, key)
+        return PickledCode(value, key)
     if not isinstance(value, str | int | float | None):
         raise InputError(f"{key} takes numbers or names in a sweep, got {value!r:.80}")
     if key == "algorithms":

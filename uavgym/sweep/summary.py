@@ -58,9 +58,6 @@ class PolicySummary(NamedTuple):
         return record | {"unit": unit_of(job.keywords)}
 
 
-Row = PolicySummary
-
-
 def summarise(jobs: Sequence[SweepJob]) -> list[PolicySummary]:
     """For each scenario, its baselines and then its algorithms."""
     scenarios: dict[tuple[Any, ...], list[SweepJob]] = {}

@@ -33,7 +33,7 @@ class CodeInFile:
             yield function
 
 
-class CodeInHand:
+class PickledCode:
     """A function or an object from Python, such as a lambda. `role` names it in a message."""
 
     def __init__(self, thing: Any, role: str) -> None:
@@ -54,7 +54,7 @@ class CodeInHand:
         return nullcontext(pickle.loads(self._pickled))
 
 
-UserCode = CodeInFile | CodeInHand
+UserCode = CodeInFile | PickledCode
 
 
 @contextmanager

@@ -20,17 +20,17 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Product:
+class JobOutput:
     """All that a finished job sends back, since its worker may share no disk with its owner."""
 
     comparison: Comparison
     files: dict[str, bytes] = field(default_factory=dict)
 
 
-Outcome = Product | str  # the text says why the job failed
+Outcome = JobOutput | str  # the text says why the job failed
 
 
-class Order(Protocol):
+class JobRequest(Protocol):
     """One job, with everything that a worker needs for it."""
 
     @property
@@ -38,10 +38,10 @@ class Order(Protocol):
         """Its folder under jobs/."""
 
     @property
-    def cargo(self) -> Iterable[Any]:
-        """Large objects in it, which other orders may hold too. Each travels once."""
+    def payloads(self) -> Iterable[Any]:
+        """Large objects in it, which other requests may hold too. Each travels once."""
 
-    def perform(self, folder: Path) -> Product:
+    def perform(self, folder: Path) -> JobOutput:
         """Do the job. `folder` is empty, and is removed afterwards."""
 
 
@@ -50,11 +50,11 @@ def agent_files(folder: Path) -> dict[str, bytes]:
     return {name: (folder / name).read_bytes() for name in AGENT_FILES if (folder / name).exists()}
 
 
-def attempt(order: Order, scratch: str) -> Outcome:
+def attempt(request: JobRequest, scratch: str) -> Outcome:
     """Do a job, on one core and in a folder of its own under `scratch`."""
     try:
         with _ONE_AT_A_TIME, _one_core(), tempfile.TemporaryDirectory(dir=scratch) as folder:
-            return order.perform(Path(folder))
+            return request.perform(Path(folder))
     except Exception as error:
         return reason(error)
 
@@ -77,27 +77,27 @@ def reason(error: BaseException) -> str:
     return " ".join(text.split())[:400]
 
 
-def pack(order: Order) -> tuple[bytes, dict[int, Any]]:
-    """The order without its cargo; and the cargo, by the keys that stand in for it."""
-    cargo, stream = {id(item): item for item in order.cargo}, io.BytesIO()
+def pack(request: JobRequest) -> tuple[bytes, dict[int, Any]]:
+    """The request without its payloads; and the payloads, by the keys that stand in for it."""
+    payloads, stream = {id(item): item for item in request.payloads}, io.BytesIO()
 
     class Packer(pickle.Pickler):
         def persistent_id(self, item: Any) -> int | None:
-            return id(item) if id(item) in cargo else None
+            return id(item) if id(item) in payloads else None
 
-    Packer(stream).dump(order)
-    return stream.getvalue(), cargo
+    Packer(stream).dump(request)
+    return stream.getvalue(), payloads
 
 
-def attempt_packed(body: bytes, cargo: Mapping[int, bytes], scratch: str) -> Outcome:
-    """`attempt` what `pack` made. Each job unpickles its own copy of the cargo."""
+def attempt_packed(body: bytes, payloads: Mapping[int, bytes], scratch: str) -> Outcome:
+    """`attempt` what `pack` made. Each job unpickles its own copy of the payloads."""
 
     class Unpacker(pickle.Unpickler):
         def persistent_load(self, key: int) -> Any:
-            return pickle.loads(cargo[key])
+            return pickle.loads(payloads[key])
 
     try:
-        order = Unpacker(io.BytesIO(body)).load()
+        request = Unpacker(io.BytesIO(body)).load()
     except Exception as error:
         return f"its worker could not read the job, so may have another uavgym ({reason(error)})"
-    return attempt(order, scratch)
+    return attempt(request, scratch)

@@ -21,6 +21,7 @@ from uavgym.tasks import Task, task_of
 from uavgym.training.callbacks import one_callback, paced
 from uavgym.training.models import build
 from uavgym.training.plain_networks import fit_scaling
+from uavgym.training.progress import ProgressCallback
 from uavgym.training.recipe import OFF_POLICY
 from uavgym.training.records import new_record, resumed_record
 from uavgym.training.saving import (
@@ -33,7 +34,6 @@ from uavgym.training.saving import (
     save_agent,
 )
 from uavgym.training.shipped import located
-from uavgym.training.watching import Watcher
 from uavgym.training.wrapped import Passed, WrappedEnv, examine, unwatched
 
 MAX_STEPS = 10**11
@@ -140,8 +140,8 @@ def _learn(
             save()
             model.set_logger(_logger(folder))
             tally = None if passed.as_it_is else venv.takings
-            watcher = Watcher(tally, curve, planned, show, save, stopping)
-            callbacks = [watcher, *([callback] if callback else [])]
+            follower = ProgressCallback(tally, curve, planned, show, save, stopping)
+            callbacks = [follower, *([callback] if callback else [])]
             model.learn(left, callback=callbacks, reset_num_timesteps=False)
             model.logger.close()
             model.set_logger(Logger(None, []))

@@ -12,7 +12,7 @@ CHECKPOINT_SECONDS = 30
 _CURVE_POINTS = 100
 
 
-class Watcher(BaseCallback):
+class ProgressCallback(BaseCallback):
     """Keeps the curve, the bar and the checkpoint up to date, and stops when asked to."""
 
     def __init__(
