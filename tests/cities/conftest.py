@@ -1,3 +1,4 @@
+import json
 import os
 from pathlib import Path
 
@@ -22,3 +23,13 @@ def real_map():
         return path / name
 
     return find
+
+
+@pytest.fixture
+def geojson(tmp_path):
+    def write(*features):
+        path = tmp_path / "map.geojson"
+        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}, indent=1))
+        return path
+
+    return write

@@ -8,7 +8,8 @@ import zipfile
 
 import numpy as np
 import pytest
-from pyproj import Geod, Transformer
+from cities.towns import CENTER, feature, place, ring, row_of
+from pyproj import Transformer
 
 from uavgym import InputError
 from uavgym.cities import is_building_file, load_buildings
@@ -16,43 +17,6 @@ from uavgym.cities.heights import parse_height, parse_storeys
 
 raw = pytest.importorskip("pyogrio.raw")
 shapely = pytest.importorskip("shapely")
-
-CENTER = (40.75, -73.98)
-
-
-def place(x, y, center=CENTER):
-    """Longitude and latitude along a geodesic, which is not the reader's route."""
-    bearing = math.degrees(math.atan2(x, y))
-    return list(Geod(ellps="WGS84").fwd(center[1], center[0], bearing, math.hypot(x, y))[:2])
-
-
-def ring(x, y, half=10, center=CENTER):
-    corners = [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]
-    return [place(x + half * east, y + half * north, center) for east, north in corners]
-
-
-def feature(*coordinates, kind="Polygon", **tags):
-    tags = {name.replace("__", ":"): value for name, value in tags.items()}
-    geometry = {"type": kind, "coordinates": coordinates}
-    return {"type": "Feature", "properties": tags, "geometry": geometry}
-
-
-@pytest.fixture
-def geojson(tmp_path):
-    def write(*features):
-        path = tmp_path / "map.geojson"
-        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}, indent=1))
-        return path
-
-    return write
-
-
-def row_of(geojson, tags, **keywords):
-    """A city of one building for each set of tags, and their roofs."""
-    spots = [(30 * index - 150, 0) for index in range(len(tags))]
-    features = [feature(ring(*spot), **own) for spot, own in zip(spots, tags, strict=True)]
-    city = load_buildings(geojson(*features), CENTER, 200, **keywords)
-    return city, pytest.approx(city.roofs(spots).tolist(), abs=1e-3)
 
 
 def write_layer(path, crs="EPSG:4326", column="height", heights=(20.0, 40.0), **options):

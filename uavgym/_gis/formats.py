@@ -17,15 +17,25 @@ MAX_BYTES = 2_000_000_000  # of a file, and of all that it unpacks to
 MAX_MEMBERS = 1000  # files in a zip
 POINTER = "pointer"
 TABLES = ("CSV", "GeoParquet")  # the formats that are read without GDAL
+_BY_OGR = "convert it with `ogr2ogr out.gpkg FILE`, or export it as a GeoPackage from QGIS"
+UNREAD = {  # formats that are known and not read, with the remedy for each
+    "KML": _BY_OGR,
+    "GML or CityGML": _BY_OGR,
+    "TopoJSON": _BY_OGR,
+    "CityJSON": "export its footprints as a GeoPackage, with QGIS's CityJSON Loader for example",
+}
+WKT_AREA = re.compile(r"(?:MULTI)?POLYGON\s*(?:ZM?|M)?\s*\(\s*\(", re.IGNORECASE)
 
-_HEAD = 1 << 16
+_HEAD, _FOOTER = 1 << 16, 1 << 20  # bytes
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 POINTING_XML = re.compile(
     r"<\s*(?:OGRVRT|VRTDataset|OGRWFS|GDAL_|GDALTileIndex|(?:\w+:)?WFS_Capabilities|NetworkLink)"
     r"|gdal_streamed_alg|opengis\.net/gml",
     re.IGNORECASE,
 )
-_XML_ROOT = re.compile(r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>\[]|\[.*?\])*+>)*+<(\w+)", re.S)
+_XML_ROOT = re.compile(
+    r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>\[]|\[.*?\])*+>)*+<(?:\w+:)?(\w+)", re.S
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,7 @@ class Member:
 
     name: PurePosixPath
     open: Callable[[], IO[bytes]]
+    size: int  # bytes; of a compressed file, as it lies
     plain: Path | None = None  # where it lies unpacked, if it does
 
     def head(self) -> bytes:
@@ -43,7 +54,11 @@ class Member:
 
 def formats_in(file: Path) -> list[str]:
     with members_of(file) as (members, _):
-        return [kind for member in members if (kind := format_of(member))]
+        kinds = [(format_of(member), member.size) for member in members]
+    # A zip of traces may hold a table of zones, or a picture of them for Google Earth.
+    largest = max((size for _, size in kinds), default=0)
+    minor = (*TABLES, *UNREAD)
+    return [kind for kind, size in kinds if kind and (kind not in minor or size == largest)]
 
 
 @contextmanager
@@ -57,7 +72,7 @@ def members_of(file: Path) -> Iterator[tuple[list[Member], list[Member]]]:
             members = _zipped(stack.enter_context(zipfile.ZipFile(file)), file)
             yield members, members
         elif opener:
-            yield [Member(PurePosixPath(file.stem), partial(opener, file))], []
+            yield [Member(PurePosixPath(file.stem), partial(opener, file), itself.size)], []
         else:
             suffixes = [*SIDECARS, *map(str.upper, SIDECARS)]
             beside = [file.with_suffix(suffix) for suffix in suffixes]
@@ -65,7 +80,7 @@ def members_of(file: Path) -> Iterator[tuple[list[Member], list[Member]]]:
 
 
 def on_disk(file: Path) -> Member:
-    return Member(PurePosixPath(file.name), lambda: file.open("rb"), file)
+    return Member(PurePosixPath(file.name), lambda: file.open("rb"), file.stat().st_size, file)
 
 
 def _zipped(archive: zipfile.ZipFile, file: Path) -> list[Member]:
@@ -74,7 +89,11 @@ def _zipped(archive: zipfile.ZipFile, file: Path) -> list[Member]:
         raise InputError(f"{str(file)!r} holds over {MAX_MEMBERS:,} files: unpack it and pass one")
     check_size(sum(entry.file_size for entry in entries), file)
     named = [(PurePosixPath(entry.filename.replace("\\", "/")), entry) for entry in entries]
-    return [Member(n, partial(open_member, archive, e)) for n, e in named if n.name[:1] != "."]
+    return [
+        Member(n, partial(open_member, archive, e), e.file_size)
+        for n, e in named
+        if n.name[:1] != "."
+    ]
 
 
 def format_of(member: Member) -> str | None:
@@ -87,20 +106,39 @@ def format_of(member: Member) -> str | None:
         return "FlatGeobuf"
     if head[:2] == b"\0\0" and head[6:15] == b"OSMHeader":
         return "OSM"
+    if head.startswith(b"PAR1"):
+        return "GeoParquet" if _may_have_geometry(member) else None
     text = head.decode(encoding_of(head), errors="ignore").lstrip("\ufeff \t\r\n")
     if text.startswith(("{", "\x1e")):
         return _json_format(text)
     if not text.startswith("<"):
-        return None
-    if POINTING_XML.search(text):
-        return POINTER
-    root = _XML_ROOT.match(text)
-    return {"osm": "OSM", "gpx": "GPX"}.get(root[1]) if root else None
+        return "CSV" if WKT_AREA.search(text) and "\0" not in text else None
+    root = match[1] if (match := _XML_ROOT.match(text)) else None
+    if root == "kml":
+        return "KML"
+    if root in ("CityModel", "FeatureCollection"):
+        return "GML or CityGML"
+    return POINTER if POINTING_XML.search(text) else {"osm": "OSM", "gpx": "GPX"}.get(root or "")
+
+
+def _may_have_geometry(parquet: Member) -> bool:
+    """By its footer, which names the columns. A packed file's is slow to reach, so it may."""
+    if parquet.plain is None:
+        return True
+    with parquet.open() as stream:
+        stream.seek(max(0, parquet.size - _FOOTER))
+        return re.search(rb"(?i)geom|primary_column", stream.read()) is not None
 
 
 def _json_format(text: str) -> str | None:
     if "gdal_streamed_alg" in text:
         return POINTER
+    if re.search(r'"CityObjects"\s*:|"type"\s*:\s*"CityJSON', text):
+        return "CityJSON"
+    if re.search(r'"type"\s*:\s*"Topology"', text):
+        return "TopoJSON"
+    if re.search(r'"elements"\s*:\s*\[', text) and not re.search('"(?:Feature|features")', text):
+        return "Overpass"
     if '"esriGeometry' in text:
         return "ESRIJSON"
     if not re.search(r'"(?:Feature|FeatureCollection|features|coordinates)"', text):
@@ -111,10 +149,12 @@ def _json_format(text: str) -> str | None:
 
 
 def encoding_of(head: bytes) -> str:
-    """Of JSON or XML, both of which start with an ASCII character."""
+    """Of text that starts with a mark or an ASCII character, as JSON and XML do."""
     for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         if head.startswith(tuple(first.encode(name) for first in "\ufeff{<\x1e \t\r\n")):
             return name
+    if head.count(0) > len(head) / 4 and b"\0\0" not in head:  # a table with no mark
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?:iso-8859-|windows-)\d+)""", head, re.I)
     try:
         return codecs.lookup(declared[1].decode()).name if declared else "utf-8"
@@ -122,7 +162,7 @@ def encoding_of(head: bytes) -> str:
         return "utf-8"
 
 
-def check_size(size: int, file: Path) -> None:
+def check_size(size: int, file: Path | str) -> None:
     if size > MAX_BYTES:
         raise InputError(
             f"{str(file)!r} is over the size limit of {MAX_BYTES:,} bytes, packed or unpacked: "

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from uavgym._errors import InputError, missing_extra
-from uavgym._gis.formats import formats_in
+from uavgym._gis.formats import TABLES, formats_in
 from uavgym._gis.staging import Dataset, stage
 
 OSM_LAYERS = {
@@ -104,7 +104,7 @@ def vector_formats(path: Any) -> list[str]:
     """The vector formats in a file or an archive, from its first bytes. Needs no extra.
 
     Empty for anything else, and for what cannot be read. "pointer" is a file that names another
-    source, which `open_vector` refuses.
+    source, which `open_vector` refuses, as it does those that are only known by name, such as KML.
     """
     try:
         return formats_in(local_file(path))
@@ -131,6 +131,13 @@ def open_vector(path: Any, purpose: str = "reading a map") -> Iterator[list[Laye
 
 
 def _layers(dataset: Dataset, label: str) -> list[Layer]:
+    if dataset.format in TABLES:
+        from uavgym._gis.geoparquet import ParquetLayer
+        from uavgym._gis.wkt_csv import CsvLayer
+
+        table = CsvLayer if dataset.format == "CSV" else ParquetLayer
+        name = dataset.path.stem
+        return [table(name, "Unknown", dataset.format, dataset.file, dataset.path, label, "", "")]
     # A driver's prefix keeps every other driver from looking at a text file.
     prefix = f"{dataset.format}:" if "JSON" in dataset.format else ""
     source = f"{prefix}{dataset.file}"

@@ -18,6 +18,7 @@ from uavgym._gis.formats import (
     POINTER,
     POINTING_XML,
     SIDECARS,
+    UNREAD,
     Member,
     check_size,
     encoding_of,
@@ -25,6 +26,7 @@ from uavgym._gis.formats import (
     members_of,
     on_disk,
 )
+from uavgym._gis.overpass import rewrite_as_xml
 
 _BLOCK = 1 << 20
 _VIRTUAL = "it is a virtual dataset, or names a service or a schema"
@@ -37,6 +39,9 @@ _SUFFIXES = {
     "FlatGeobuf": ".fgb",
     "OSM": ".osm",
     "GPX": ".gpx",
+    "Overpass": ".osm",
+    "GeoParquet": ".parquet",
+    "CSV": ".csv",
 }
 _DECLARATION = re.compile(r"\A\s*(?:<\?xml[^>]*\?>)?")
 # A "crs" member in any spelling that GDAL takes, unless its value is plainly no object.
@@ -68,13 +73,16 @@ def stage(file: Path, folder: Path) -> list[Dataset]:
         for index, (member, kind) in enumerate(zip(members, kinds, strict=True)):
             if kind in _SUFFIXES:
                 copy = copier.dataset(member, kind, index, neighbours)
-                datasets.append(Dataset(member.name, kind, copy))
+                datasets.append(Dataset(member.name, "OSM" if kind == "Overpass" else kind, copy))
+    if not datasets and (unread := next((kind for kind in kinds if kind in UNREAD), None)):
+        raise InputError(f"{str(file)!r} is {unread}, which is not read: {UNREAD[unread]}")
     if not datasets and POINTER in kinds:
         raise _points_elsewhere(file, _VIRTUAL)
     if not datasets:
         raise InputError(
             f"{str(file)!r} is damaged, or is none of GeoJSON, GeoPackage, a shapefile's .shp, "
-            "FlatGeobuf, OpenStreetMap .pbf or .osm, GPX, or a zip of one"
+            "FlatGeobuf, GeoParquet, CSV with polygons as WKT, OpenStreetMap's .pbf, XML or "
+            "Overpass JSON, GPX, or a zip of one"
         )
     return datasets
 
@@ -95,23 +103,26 @@ class _Copier:
         elif kind == "OSM" and member.head()[6:15] == b"OSMHeader":
             self.binary(member, copy := copy.with_suffix(".pbf"))
         elif kind in ("OSM", "GPX"):
-            self.text(member, copy)
+            self.text(member, copy, is_xml=True)
             _check_xml(copy, self.file)
+        elif kind in ("Overpass", "CSV"):
+            self.text(member, copy)
+            if kind == "Overpass":
+                rewrite_as_xml(copy)
         elif kind == "GPKG":
             self.geopackage(member, copy)
             _check_geopackage(copy, self.file)
         else:
             self.binary(member, copy)
-        if kind == "Shapefile":
-            if copy.stat().st_size < 2 * int.from_bytes(member.head()[24:28], "big"):
-                raise EOFError("it is shorter than its header says")
-            by_name = {str(other.name).lower(): other for other in neighbours}
-            for suffix in SIDECARS:
-                if part := by_name.get(str(member.name.with_suffix(suffix)).lower()):
-                    self.binary(part, copy.with_suffix(suffix))
-                elif suffix in (".shx", ".dbf"):
-                    name = member.name.with_suffix(suffix).name
-                    raise InputError(f"the shapefile {str(self.file)!r} lacks its part {name!r}")
+        if kind == "Shapefile" and copy.stat().st_size < 2 * int.from_bytes(member.head()[24:28]):
+            raise EOFError("it is shorter than its header says")
+        by_name = {str(other.name).lower(): other for other in neighbours}
+        for suffix in {"Shapefile": SIDECARS, "CSV": (".prj",)}.get(kind, ()):
+            if part := by_name.get(str(member.name.with_suffix(suffix)).lower()):
+                self.binary(part, copy.with_suffix(suffix))
+            elif suffix in (".shx", ".dbf"):
+                name = member.name.with_suffix(suffix).name
+                raise InputError(f"the shapefile {str(self.file)!r} lacks its part {name!r}")
         return copy
 
     def geopackage(self, member: Member, copy: Path) -> None:
@@ -135,14 +146,14 @@ class _Copier:
             while block := stream.read(_BLOCK):
                 self.count(out.write(block))
 
-    def text(self, member: Member, copy: Path) -> None:
+    def text(self, member: Member, copy: Path, is_xml: bool = False) -> None:
         """As UTF-8 with plain line ends, and with no mark or declaration of another encoding."""
         before = self.size
         for encoding in (encoding_of(member.head()), "latin-1"):
             self.size = before
             with io.TextIOWrapper(member.open(), encoding) as stream, copy.open("wb") as out:
                 try:
-                    start = '<?xml version="1.0"?>' * (copy.suffix in (".osm", ".gpx"))
+                    start = '<?xml version="1.0"?>' * is_xml
                     block = _DECLARATION.sub(start, stream.read(_BLOCK).lstrip("\ufeff"), 1)
                     while block:
                         self.count(out.write(block.encode()))

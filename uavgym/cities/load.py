@@ -86,11 +86,12 @@ def is_building_file(path: str | os.PathLike[str]) -> bool:
     """Whether a file is for `load_buildings` (polygons), and not `load_trace` (points, tables).
 
     A map file that cannot be opened counts as one, so that `load_buildings` gives the reason.
+    Parquet that cannot be opened is left to `load_trace`, which needs fewer packages for it.
     """
     from uavgym._gis import open_vector, require_extra, vector_formats
 
     formats = set(vector_formats(path)) - {"GPX"}
-    if not formats or "OSM" in formats:
+    if not formats or formats & {"OSM", "Overpass"}:
         return bool(formats)
     try:
         require_extra(_PURPOSE)
@@ -99,4 +100,4 @@ def is_building_file(path: str | os.PathLike[str]) -> bool:
         with open_vector(path, _PURPOSE) as layers:
             return any(holds_areas(layer) for layer in layers)
     except InputError:
-        return True
+        return formats != {"GeoParquet"}

@@ -22,6 +22,7 @@ MARGIN = 300.0  # metres around the cell, for the parts of a building that lies 
 POINT, LINE, POLYGON = range(3)  # dimensions
 
 _SOME = 50_000  # features
+_OSM_INFO: dict[str, Any] = {"crs": "EPSG:4326", "fields": [], "features": -1}
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class LayerReader:
         self.layer, self.name, self.half_width = layer, name, half_width
         self.large = layer.file.stat().st_size > LARGE_BYTES
         self.osm = OsmFile(layers, layer, not self.large) if layer.format == "OSM" else None
-        info = {"crs": "EPSG:4326", "fields": [], "features": -1} if self.osm else layer.info()
+        info = _OSM_INFO if self.osm else layer.info()
         self.system, self.column_names = CoordinateSystem(info["crs"], name), list(info["fields"])
         self._total = info["features"]  # -1 if it is not known
         self.large |= self._total > MAX_FEATURES

@@ -135,7 +135,7 @@ class Tags:
         if not values:
             return "building" in names and self.from_openstreetmap
         uses = [text for name in self.named(LAND) for text in self.columns[name] if text]
-        return self.among("building", "yes", "true").any() or all(
+        return bool(self.among("building", "yes", "true").any()) or all(
             2 * sum(bool(_TAG_VALUE.fullmatch(text)) for text in texts) >= len(texts)
             for texts in (values, uses)
         )
