@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from uavgym.traces.names import words
-from uavgym.traces.numbers import PAIR, is_missing, is_number
+from uavgym.traces.numbers import is_missing, is_number, match_pair, split_pair
 from uavgym.traces.table import SUMO_USERS, RawTable, Values, as_text
 
 _ELAPSED = re.compile(r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
@@ -26,6 +26,7 @@ class GeometryColumn:
     parts: tuple[int, int]
     is_line: bool
     is_json: bool
+    is_bare: bool  # it has no brackets
 
 
 def widen(table: RawTable) -> tuple[RawTable, dict[int, DerivedColumn], list[GeometryColumn]]:
@@ -44,7 +45,7 @@ def widen(table: RawTable) -> tuple[RawTable, dict[int, DerivedColumn], list[Geo
     geometries = []
     for column, sample in enumerate(table.sample):
         filled = [text for text in sample if not is_missing(text) and not _is_void(text)][:50]
-        pairs = [match for match in map(PAIR.match, filled) if match]
+        pairs = [match for match in map(match_pair, filled) if match]
         if 2 * len(pairs) > len(filled):
             part = _Pairs().part
             first, second = (
@@ -52,7 +53,8 @@ def widen(table: RawTable) -> tuple[RawTable, dict[int, DerivedColumn], list[Geo
             )
             opening = pairs[0].string[: pairs[0].start(1)].lower()
             is_line = "line" in opening or opening.count("[") > 1
-            geometries.append(GeometryColumn(column, (first, second), is_line, "[" in opening))
+            is_json, is_bare = "[" in opening, not {*"(["} & {*opening}
+            geometries.append(GeometryColumn(column, (first, second), is_line, is_json, is_bare))
 
     header = ["_".join(words(name)) for name in table.header]
     if "timestep_time" in header:
@@ -85,8 +87,7 @@ class _Pairs:
         if values is not self._values:
             self._values, self._parts = values, ([], [])
             for text in as_text(values):
-                found = PAIR.match(text)
-                first, second = found.groups() if found else ("" if _is_void(text) else text,) * 2
+                first, second = split_pair(text) or ("" if _is_void(text) else text,) * 2
                 self._parts[0].append(first)
                 self._parts[1].append(second)
         return self._parts[n - 1]

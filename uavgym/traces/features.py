@@ -1,9 +1,11 @@
-"""GPX and GeoJSON as tables, through the library that reads maps."""
+"""GPX, GeoJSON and GeoPackage as tables, through the library that reads maps."""
 
+import io
 import re
 import tempfile
 from collections import Counter
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,12 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
 from uavgym._arrays import Floats, Ints
-from uavgym._errors import InputError
+from uavgym._errors import InputError, flag, quote
 from uavgym._gis import Features, Layer, open_vector, vector_formats
 from uavgym.traces.decoding import BLOCK, DecodedText
 from uavgym.traces.names import names_a_time
 from uavgym.traces.numbers import read_degrees
-from uavgym.traces.table import CHUNK_ROWS, RawTable
+from uavgym.traces.table import CHUNK_ROWS, RawTable, check_size
 from uavgym.traces.typed import frame_table
 
 _AXES = ("lon", "lat")
@@ -30,7 +32,7 @@ def feature_table(text: DecodedText, kind: str) -> RawTable:
         # A copy, since the text may be from an archive or in a code page that GDAL lacks.
         copy = Path(folder, kind)
         counts = _copy(text, copy, kind)
-        if kind == "GeoJSON" and not vector_formats(copy):
+        if kind == "GeoJSON" and not {*vector_formats(copy)} - {"Overpass"}:
             raise InputError("the file is JSON but not GeoJSON: save it as CSV")
         try:
             with open_vector(copy, f"reading {kind}") as layers:
@@ -43,6 +45,49 @@ def feature_table(text: DecodedText, kind: str) -> RawTable:
             raise type(error)(str(error).replace(repr(str(copy)), f"the {kind} file")) from None
     table.facts["file_type"] = kind
     return table
+
+
+def package_table(stream: IO[bytes], wanted: str | None) -> RawTable:
+    """The points or lines of a GeoPackage. `wanted` is a layer's name, or its number from 1."""
+    with tempfile.TemporaryDirectory(prefix="uavgym-") as folder:
+        file = Path(folder, "GeoPackage")
+        if isinstance(
+            stream, io.BufferedReader
+        ):  # on disk, where an editor's log may lie beside it
+            file = Path(stream.name)
+        else:
+            with file.open("wb") as out:
+                while block := stream.read(BLOCK):
+                    check_size(out.tell() + len(block))
+                    out.write(block)
+        try:
+            with open_vector(file, "reading a GeoPackage") as layers:
+                layer = _moving_layer(layers, wanted)
+                check_size(rows=layer.info()["features"])
+                features = layer.read(datetime_as_string=True)
+        except InputError as error:
+            raise type(error)(str(error).replace(repr(str(file)), "the GeoPackage")) from None
+    table = _placed(pd.DataFrame(features.columns, index=range(len(features.geometry))), features)
+    table.facts.update(file_type="GeoPackage", sheet=layer.name)
+    return table
+
+
+def _moving_layer(layers: list[Layer], wanted: str | None) -> Layer:
+    """The one named, or else the only one of points or lines, or the only one with times."""
+    shaped = [layer for layer in layers if layer.geometry_type]
+    if wanted is None:
+        found = [layer for layer in shaped if "Polygon" not in str(layer.geometry_type)] or shaped
+        found = [one for one in found if any(map(names_a_time, one.info()["fields"]))] or found
+    else:
+        found = [layer for layer in shaped if layer.name.casefold() == wanted.casefold()]
+        found = found or [layer for n, layer in enumerate(shaped, 1) if str(n) == wanted]
+    if len(found) == 1:
+        return found[0]
+    if not shaped:
+        raise InputError("the GeoPackage has no layer of points or lines: save its table as CSV")
+    cause = "several layers hold positions" if found else f"there is no layer {quote(wanted)}"
+    names = ", ".join(quote(layer.name) for layer in (found or shaped)[:12])
+    raise InputError(f"{cause}: pass {flag('sheet')} with one of {names}")
 
 
 def _copy(text: DecodedText, copy: Path, kind: str) -> Counter[str]:
@@ -119,6 +164,8 @@ def _placed(frame: pd.DataFrame, features: Features) -> RawTable:
     else:
         points = np.full((len(frame), 2), np.nan)
         points[counts > 0] = vertices[(np.cumsum(counts) - counts)[counts > 0]]
+    if features.crs is None and (np.abs(points) > 360).any():
+        raise InputError("the file has no CRS, and its points are not degrees: save it in WGS84")
     if features.crs not in (None, "EPSG:4326", "EPSG:4979"):
         try:
             move = Transformer.from_crs(features.crs, "EPSG:4326", always_xy=True)

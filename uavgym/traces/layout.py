@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from uavgym.traces.names import position_role
-from uavgym.traces.numbers import PAIR, is_missing, is_number, tidy
+from uavgym.traces.numbers import is_missing, is_number, match_pair, tidy
 from uavgym.traces.stamps import match_stamp
 from uavgym.traces.table import EmptyError
 
@@ -149,7 +149,7 @@ def _count_values(row: list[str]) -> int:
 def _short_content(cell: str) -> int:
     if is_missing(cell):
         return _BLANK
-    if PAIR.match(cell):
+    if match_pair(cell, bare=False):
         return _PAIR
     if len(cell) >= 60:
         return _WORD

@@ -36,23 +36,33 @@ def load_trace(
     be read in two ways raises a `ValueError` that names the keyword which settles it.
 
     Args:
-        path: Delimited text, Parquet, xlsx, GPX, GeoJSON or SUMO's floating-car XML; a folder or
-            zip of such files; or a DataFrame.
+        path: Delimited text, Parquet, xlsx, GPX, GeoJSON, GeoPackage or SUMO's floating-car XML;
+            a folder or zip of such files; or a DataFrame.
         center: The cell's (latitude, longitude), or (x, y) for columns in metres. None picks
             the busiest cell in the early part of the data.
         half_width: Metres from the centre to each side of the square cell.
         slot_seconds: Rows in the same slot of the clock are one realization.
         time_column: Date and time, or the time of day that goes with `date_column`.
         date_column: The date, where it has a column of its own.
-        lat_column, lon_column: WGS84 degrees.
-        x_column, y_column: Metres east and north, in place of degrees.
+        lat_column: Latitudes, in WGS84 degrees.
+        lon_column: Longitudes, likewise.
+        x_column: Metres east, in place of degrees.
+        y_column: Metres north, likewise.
         id_column: Makes each person count once per slot, where first seen in the cell. None
             looks for tracks, "none" counts every row, and "file" makes each file one person.
         day_first: Whether 01/02/2024 is in February. None decides from the whole column.
         time_unit: Seconds per unit of a numeric time column, or "s", "ms" and the like.
         decimal: The decimal mark, "." or ",", where 1,234 could mean either.
-        sheet: The name or number of a workbook's sheet, where several hold data.
+        sheet: The name or number of a workbook's sheet or a GeoPackage's layer, where several
+            hold data.
         progress: Show a progress bar on standard error.
+
+    Returns:
+        The users of the cell in each slot, in metres east and north of the centre.
+
+    Raises:
+        InputError: If the data cannot be read, is ambiguous or is past a limit, or if the cell has
+            users in fewer than four slots.
     """
     columns = {
         "time": time_column,

@@ -13,7 +13,6 @@ from uavgym.traces.features import feature_table
 from uavgym.traces.table import SAMPLE_ROWS, SUMO_USERS, RawTable, Values, as_text, check_size
 
 _OTHER_ROOTS = {
-    "kml": "KML",
     "html": "HTML",
     "osm": "an OpenStreetMap extract",
     "TrainingCenterDatabase": "Garmin TCX",
@@ -31,6 +30,8 @@ def markup_table(text: DecodedText) -> RawTable:
         return feature_table(text, "GPX")
     if root == "fcd-export":
         return _sumo_table(text)
+    if root == "kml":
+        raise InputError("the file is KML: convert it with `ogr2ogr out.gpkg FILE`, or export GPX")
     raise InputError(f"the file is {_OTHER_ROOTS.get(root, f'XML of {quote(root)}')}: {_READ}")
 
 

@@ -23,11 +23,31 @@ _ANGLE = re.compile(
 )
 _NUMBER = r"([-+−]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 # The first two numbers of POINT (a b), LINESTRING (a b, ...), [[a, b], ...] or (a, b).
-PAIR = re.compile(
+_BRACKETED = re.compile(
     r"""[\s"'=]*(?:srid=\d+;)?(?:(?:multi)?(?:point|linestring)\s?z?m?\s?)?[(\[][\s(\[]*"""
     rf"{_NUMBER}(?:\s*[,;]\s*|\s+){_NUMBER}(?=[\s,;)\]])",
     re.IGNORECASE,
 )
+# Two numbers with nothing about them, such as 31.230/121.470. Three decimals tell them from a date
+# or a fraction.
+_FINE = r"([-+−]?\d{1,3}[.,]\d{3,} ?°? ?[NSEW]?)"
+_SLASHED = re.compile(rf"""[\s"'=]*{_FINE}\s*/\s*{_FINE}["\s]*\Z""")
+_BARE = re.compile(rf"""[\s"'=]*{_FINE}(?:\s*[/,;|]\s*|\s+){_FINE}["\s]*\Z""")
+_ROUND = re.compile(rf"""[\s"'=]*{_NUMBER}(?:\s*[/;|]\s*|,?\s+|,(?=-?\d+\.)){_NUMBER}["\s]*\Z""")
+
+
+def match_pair(text: str, bare: bool = True) -> re.Match[str] | None:
+    """The two numbers of a position in one cell.
+
+    Without `bare`, a pair does not count if what parts it could also part two columns.
+    """
+    return _BRACKETED.match(text) or (_BARE if bare else _SLASHED).match(text)
+
+
+def split_pair(text: str) -> tuple[str, ...] | None:
+    """In a column that is known to hold pairs, where some may be round numbers."""
+    found = match_pair(text) or _ROUND.match(text)
+    return found.groups() if found else None
 
 
 def tidy(text: str) -> str:

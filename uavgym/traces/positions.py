@@ -1,5 +1,6 @@
 """Choosing the columns that hold the position, and whether they are degrees or metres."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -106,9 +107,14 @@ def _add_geometry(
     notes: list[str],
 ) -> None:
     column = table.best(
-        "lat", {g.column: (moment(table.header[g.column]), g.is_line) for g in found}
+        "lat", {g.column: (moment(table.header[g.column]), g.is_bare, g.is_line) for g in found}
     )
     geometry = next(g for g in found if g.column == column)
+    order = [role for word in words(table.header[column]) if (role := position_role(word))]
+    order = order or re.findall("lat|lon|lng", "".join(words(table.header[column])))
+    if len(order) == 2 and order.count("lat") == 1 and geometry.is_bare:  # as in "lat/lon"
+        chosen["lat"], chosen["lon"] = geometry.parts[:: 1 if order[0] == "lat" else -1]
+        return
     # Lists of pairs come from GeoJSON, with the longitude first. POINT is written both ways.
     usual = geometry.parts[::-1] if geometry.is_json and geometry.is_line else None
     _add_in_order(table, geometry.parts, center, chosen, notes, usual)

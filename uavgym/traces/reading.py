@@ -108,7 +108,9 @@ def _read_many(
 
 def _plan(table: RawTable, options: TraceOptions) -> ColumnRoles:
     if options.sheet is not None and "sheet" not in table.facts:
-        raise InputError(f"{flag('sheet')} is only for xlsx workbooks: leave it out")
+        raise InputError(
+            f"{flag('sheet')} is only for xlsx workbooks and GeoPackages: leave it out"
+        )
     if not any(map(any, table.sample)):
         if any(table.header) and not any(map(position_role, table.header)):
             raise InputError("the file has no rows of times and positions")

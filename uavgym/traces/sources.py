@@ -8,13 +8,14 @@ from typing import IO
 from uavgym._errors import InputError
 from uavgym._gis import COMPRESSED
 from uavgym.traces.decoding import decode, survey
+from uavgym.traces.features import package_table
 from uavgym.traces.files import ZIP, DataFile, is_workbook, zip_files
 from uavgym.traces.markup import markup_table
 from uavgym.traces.table import MAX_WORKBOOK_BYTES, RawTable, check_size
 from uavgym.traces.text import text_table
 from uavgym.traces.typed import parquet_table, workbook_table
 
-_PARQUET = b"PAR1"
+_PARQUET, _SQLITE = b"PAR1", b"SQLite format 3"
 _UNPACK, _CONVERT = "unpack it first", "save its times, ids and positions as CSV"
 _OTHER_BYTES = {
     rb"\xd0\xcf\x11\xe0": "an old or password-protected workbook: save it as xlsx or CSV",
@@ -22,7 +23,7 @@ _OTHER_BYTES = {
     rb"7z\xbc\xaf": f"a 7z archive: {_UNPACK}",
     rb"Rar!\x1a": f"a RAR archive: {_UNPACK}",
     rb"\x28\xb5\x2f\xfd": f"compressed with Zstandard: {_UNPACK}",
-    rb"SQLite format 3": f"an SQLite database or a GeoPackage: {_CONVERT}",
+    rb"SQLite format 3": f"an SQLite database: {_CONVERT}",
     rb"\x00\x00\x27\x0a": f"a shapefile: {_CONVERT}",
     rb"\x89HDF": f"HDF5: {_CONVERT}",
     rb"MATLAB \d": f"a MATLAB file: {_CONVERT}",
@@ -48,6 +49,8 @@ def open_table(
         return parquet_table(stream)
     if start.startswith(ZIP):
         return workbook_table(stream, sheet, stack)
+    if start.startswith(_SQLITE) and start[68:70] == b"GP":
+        return package_table(stream, sheet)
     for magic, what in _OTHER_BYTES.items():
         if re.match(magic, start, re.DOTALL):
             raise InputError(f"the file is {what}")
@@ -67,7 +70,7 @@ def measure(file: DataFile, size: int, rows: int) -> tuple[int, int]:
         stream, _ = _unpacked(file, stack)
         if _peek(stream).startswith(ZIP):
             return size + sum(part.file_size for part in zipfile.ZipFile(stream).infolist()), rows
-        if _peek(stream).startswith(_PARQUET):
+        if _peek(stream).startswith((_PARQUET, _SQLITE)):
             return size + file.size, rows
         return survey(stream, size, rows)[1:]
 
