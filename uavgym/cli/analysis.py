@@ -26,11 +26,15 @@ def plan(
             metavar="LIST",
         ),
     ] = None,
+    clearance: Annotated[
+        float | None,
+        option("With --buildings, the least distance from a UAV to any wall or roof, in m", "0"),
+    ] = None,
     out: Annotated[
         Path | None,
         option(
             "In 3D, an empty or new folder for the coverage map and the points",
-            "with --buildings or --trace, a new one in runs/",
+            "with a map or a trace, a new one in runs/",
         ),
     ] = None,
     json: Json = False,
@@ -40,7 +44,7 @@ def plan(
     On the paper's ids: the best displacement, its gain over hovering, and the move for counts. In
     3D: each UAV's place and altitude, with its latitude and longitude over a map or a trace.
     """
-    give_plan(flags, None if counts is None else split("counts", counts, int), out, json)
+    give_plan(flags, None if counts is None else split("counts", counts, int), clearance, out, json)
 
 
 def reproduce(
@@ -71,13 +75,13 @@ def inspect(
         Path,
         typer.Argument(
             help="A trace (a file, folder or zip of times and positions), a file of buildings, "
-            f"or a random city: {', '.join(CITY_NAMES)}."
+            f"a radio map, or a random city: {', '.join(CITY_NAMES)}."
         ),
     ],
     out: Annotated[Path | None, option("A new .png or .pdf map", "a new one in runs/")] = None,
     json: Json = False,
 ) -> None:
-    """Report on a trace or a city, and draw its map.
+    """Report on a trace, a city or a radio map, and draw it.
 
     The report says what was read, guessed and dropped.
     """

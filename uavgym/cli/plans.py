@@ -1,9 +1,7 @@
-"""What `plan` prints and saves: the paper's displacement, or a placement in 3D."""
+"""What `plan` answers: the paper's displacement, or a placement in 3D."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
-from json import dumps
 from pathlib import Path
 from typing import Any
 
@@ -11,40 +9,47 @@ import numpy as np
 
 from uavgym._claims import new_folder
 from uavgym._errors import InputError
-from uavgym._files import write_json, write_text
 from uavgym._progress import progress_bar
-from uavgym._signals import deferred_stop
 from uavgym.cli.flags import SCENARIO, refuse_others
 from uavgym.cli.output import note, print_json, print_notes, print_rows
+from uavgym.cli.plan_files import attribution, save_plan
 from uavgym.cli.tasks import env_from, task_from
-from uavgym.scenario.geometry import Array
+from uavgym.scenario.objectives import THROUGHPUT
 from uavgym.tasks import DEPLOY_3D, Task, default_id, make_task
+from uavgym.tasks.space import SpaceTask
 
 _ALTITUDE = "metres above the ground, which is taken to be flat"
+_MOST_LISTED = 12  # altitudes
 
 
 def give_plan(
-    flags: dict[str, Any], counts: list[int] | None, out: Path | None, json: bool
+    flags: dict[str, Any],
+    counts: list[int] | None,
+    clearance: float | None,
+    out: Path | None,
+    json: bool,
 ) -> None:
-    unnamed = DEPLOY_3D if flags.keys() & {"trace", "grid"} else default_id(flags)
+    """Run `uavgym plan`. `flags` are those that describe the task."""
+    own = [name for name, value in (("clearance", clearance), ("out", out)) if value is not None]
+    unnamed = DEPLOY_3D if {"trace", "grid", "clearance"} & {*flags, *own} else default_id(flags)
     env_id = env_from(flags.get("env"), flags.get("dim")) or unnamed
     form, flags = make_task(env_id, {}).plan_form, flags | {"env": env_id}
     if form is None:
         raise InputError(f"{env_id} has no one place to hover: plan with --env {DEPLOY_3D}")
     if form == "displacement":
-        given = flags if out is None else [*flags, "out"]
-        refuse_others(given, SCENARIO, f"a plan for {env_id}: give --env {DEPLOY_3D}")
+        refuse_others([*flags, *own], SCENARIO, f"a plan for {env_id}: give --env {DEPLOY_3D}")
         _displacement(task_from(flags), counts, json)
         return
     if "slot_seconds" in flags and "trace" not in flags:
         raise InputError("--slot-seconds is for reading a trace: give --trace too")
     if counts is not None and not any(counts):
         raise InputError("the counts are all zero: with no users, every placement earns nothing")
-    saves = out is not None or flags.keys() & {"buildings", "trace"}
+    saves = out is not None or flags.keys() & {"buildings", "trace", "radio_map"}
     with new_folder(out, Path("runs/plan")) if saves else nullcontext() as folder:
-        task = task_from(flags)
+        task = task_from(flags).for_planning(clearance or 0.0)
+        assert isinstance(task, SpaceTask)
         answer = _placement(task, counts)
-        files = [] if folder is None else _save(folder, task, answer)
+        files = [] if folder is None else save_plan(folder, task, answer)
     if json:
         print_json(answer | {"files": [str(file) for file in files]})
     else:
@@ -58,7 +63,7 @@ def _displacement(task: Task, counts: list[int] | None, json: bool) -> None:
     if json:
         print_json({"scenario": {"dim": scenario.dim, **scenario.keywords()}, **answer})
         return
-    unit = " bit/s/Hz" if scenario.objective == "throughput" else " success"
+    unit = " success" if scenario.utility.counts_successes else f" {scenario.utility.unit}"
 
     def worth(value: float) -> str:
         return f"{value:#.5g}{unit}"
@@ -83,9 +88,9 @@ def _displacement(task: Task, counts: list[int] | None, json: bool) -> None:
     print_rows(lines, header=False)
 
 
-def _placement(task: Task, counts: list[int] | None) -> dict[str, Any]:
+def _placement(task: SpaceTask, counts: list[int] | None) -> dict[str, Any]:
     """The task's answer, with `points`: each UAV of the best placement for what is known."""
-    with progress_bar("Searching", None, shown=sys.stderr.isatty()):
+    with progress_bar("Searching", None, shown=True):
         answer = task.plan(counts)
     positions = np.array(answer.get("best", answer["best_fixed"])["positions"]) + 0.0  # no -0.0
     points = [
@@ -100,17 +105,24 @@ def _placement(task: Task, counts: list[int] | None) -> dict[str, Any]:
             point |= {"latitude": latitude, "longitude": longitude}
     where = {"center": task.center, "points": points, "altitude_reference": _ALTITUDE}
     report = {} if task.city is None else task.city.report
-    of_map = {"credit": report.get("credit"), "warnings": report.get("warnings", [])}
-    return {"env": task.env_id, "scenario": task.description(), **answer, **where, **of_map}
+    credit = (task.radio_map and task.radio_map.credit) or report.get("credit")
+    of_map = {"credit": credit, "warnings": report.get("warnings", [])}
+    on_lattice = task.hover.obstructed or task.keywords()["action_mode"] != "continuous"
+    tried = {
+        "altitudes_tried": task.hover.levels.tolist() if on_lattice else None,
+        "clearance": task.clearance or 0.0,
+    }
+    described = {"env": task.env_id, "scenario": task.description()}
+    return described | answer | where | tried | of_map
 
 
-def _print_placement(task: Task, answer: dict[str, Any]) -> None:
+def _print_placement(task: SpaceTask, answer: dict[str, Any]) -> None:
     if "best" in answer:
         users = "these counts"
     elif answer["fitted_to"]:
         users = f"the users of {answer['fitted_to']}"
     else:
-        users = "users spread evenly" + " over the open ground" * (task.city is not None)
+        users = "users spread evenly" + " over the open ground" * task.hover.obstructed
     print(f"Where to hover for the best {answer['objective']}, for {users}\n")
     columns = {"UAV": ("uav", "d")}
     if task.center is not None:
@@ -121,58 +133,38 @@ def _print_placement(task: Task, answer: dict[str, Any]) -> None:
     print_notes(list(_notes(task, answer)))
 
 
-def _notes(task: Task, answer: dict[str, Any]) -> Iterator[str]:
+def _notes(task: SpaceTask, answer: dict[str, Any]) -> Iterator[str]:
     """What the placement is worth, and how far to trust it."""
     chosen = answer.get("best", answer["best_fixed"])
-    expected = f"Expected {answer['objective']} ({answer['unit']}): {chosen['value']:#.4g}"
+    unit = f" ({answer['unit']})" if answer["unit"] else ""
+    expected = f"Expected {answer['objective']}{unit}: {chosen['value']:#.4g}"
     if "best" in answer:
         expected += f", against {chosen['best_fixed_value']:#.4g} for the best fixed placement"
     yield f"{expected}."
     if answer["fitted_to"]:
         yield "It is fitted to the first 70% of the trace, and valued on those same users."
-    if task.city is not None:
-        yield f"Only hover points {task.keywords()['position_step']:g} m apart were considered."
+    if altitudes := answer["altitudes_tried"]:
+        yield (
+            f"Only hover points {task.hover.position_step:g} m apart were considered, at "
+            f"{_listed(altitudes)} m above the ground."
+        )
+    if task.clearance:
+        yield f"Each UAV is at least {task.clearance:g} m from every wall and roof on the map."
     if answer["optimum"] == "searched":
         yield "This is the best placement that a search found, and a better one may exist."
     elif not answer["fitted_to"]:
-        yield f"No other {'placement' if task.city is None else 'hover point'} can expect more."
-    if task.uavs > 1 and answer["objective"] == "throughput":
+        yield f"No other {'of those hover points' if altitudes else 'placement'} can expect more."
+    if task.uavs > 1 and task.scenario.utility is THROUGHPUT:
         yield "Throughput ignores how many users share a UAV: for a team, try --objective rate."
     center = "" if task.center is None else " at {:.10g},{:.10g}".format(*task.center)
     yield f"Altitude is {_ALTITUDE}. East and north are from the cell's centre{center}."
     if answer["credit"]:
-        yield f"Buildings: {answer['credit']}"
+        yield attribution(task, answer["credit"])
 
 
-def _save(folder: Path, task: Task, answer: dict[str, Any]) -> list[Path]:
-    from uavgym.figures.coverage import coverage_figure
-    from uavgym.figures.style import save_figure
-
-    positions: Array = np.array([[p["east"], p["north"], p["altitude"]] for p in answer["points"]])
-    files = [folder / name for name in ("coverage.png", "coverage.pdf", "plan.json")]
-    figure = coverage_figure(task, positions, answer.get("counts"))
-    with deferred_stop():
-        save_figure(figure, *files[:2])
-        write_json(files[2], answer)
-        if task.center is not None:
-            files.append(folder / "points.geojson")
-            write_text(files[3], dumps(_geojson(answer), indent=2) + "\n")
-    return files
-
-
-def _geojson(answer: dict[str, Any]) -> dict[str, Any]:
-    """RFC 7946 measures a third coordinate from the ellipsoid, so altitude is a property."""
-    features = [
-        {
-            "type": "Feature",
-            "geometry": {"type": "Point", "coordinates": [point["longitude"], point["latitude"]]},
-            "properties": {
-                "uav": point["uav"],
-                "altitude": point["altitude"],
-                "altitude_reference": _ALTITUDE,
-            },
-        }
-        for point in answer["points"]
-    ]
-    credit = {"attribution": f"Buildings: {answer['credit']}"} if answer["credit"] else {}
-    return {"type": "FeatureCollection", **credit, "features": features}
+def _listed(altitudes: list[float]) -> str:
+    """Such as "50, 100 and 120". The middle of a long, even list is left out."""
+    texts = [f"{altitude:g}" for altitude in altitudes]
+    if len(texts) > _MOST_LISTED:
+        texts[2:-2] = ["..."]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))

@@ -1,4 +1,4 @@
-"""What `inspect` says of a trace or a city."""
+"""What `inspect` says of a trace, a city or a radio map."""
 
 import os
 from pathlib import Path
@@ -9,6 +9,7 @@ from uavgym._errors import InputError
 from uavgym.cities import CITY_NAMES, is_building_file, load_buildings, random_city
 from uavgym.cli.flags import MAP_READING, TRACE_READING, refuse_others
 from uavgym.cli.output import note, print_json, print_rows
+from uavgym.radio_maps import is_radio_map_file, load_radio_map, radio_map_report
 from uavgym.traces import load_trace
 
 _LABELS = {
@@ -25,10 +26,16 @@ def report_on(file: Path, flags: dict[str, Any], out: Path | None, json: bool) -
     """`file` may be a random city's name, unless a file has that name."""
     from uavgym.figures.style import save_figure
 
-    made_up = str(file) in CITY_NAMES and not os.path.lexists(file)
-    is_city = made_up or is_building_file(file)
-    with new_file(out, Path("runs/city.png" if is_city else "runs/density.png")) as out:
-        report, figure = _city(file, flags, made_up) if is_city else _trace(file, flags)
+    if str(file) in CITY_NAMES and not os.path.lexists(file):
+        read, picture = _random_city, "city"
+    elif is_radio_map_file(file):
+        read, picture = _radio_map, "radio-map"
+    elif is_building_file(file):
+        read, picture = _city, "city"
+    else:
+        read, picture = _trace, "density"
+    with new_file(out, Path(f"runs/{picture}.png")) as out:
+        report, figure = read(file, flags)
         save_figure(figure, out)
     if json:
         print_json(report | {"map": str(out)})
@@ -37,17 +44,29 @@ def report_on(file: Path, flags: dict[str, Any], out: Path | None, json: bool) -
         facts = {key: value for key, value in report.items() if key != "warnings"}
         rows = [[_LABELS.get(k, k.replace("_", " ")), _words(v)] for k, v in facts.items()]
         print_rows(rows + warnings, header=False)
-    note(f"Saved the {'map' if is_city else 'density map'} as {out}")
+    note(f"Saved the {'density map' if read is _trace else 'map'} as {out}")
 
 
-def _city(file: Path, flags: dict[str, Any], made_up: bool) -> tuple[dict[str, Any], Any]:
+def _random_city(file: Path, flags: dict[str, Any]) -> tuple[dict[str, Any], Any]:
     from uavgym.figures.city import city_figure
 
-    if made_up:
-        refuse_others(flags, ["half_width", "city_seed"], "a random city")
-        city = random_city(str(file), flags.get("half_width", 500), flags.get("city_seed", 0))
-        which = {"name": city.name, "half_width": city.half_width, "city_seed": city.origin["seed"]}
-        return which | city.report, city_figure(city)
+    refuse_others(flags, ["half_width", "city_seed"], "a random city")
+    city = random_city(str(file), flags.get("half_width", 500), flags.get("city_seed", 0))
+    which = {"name": city.name, "half_width": city.half_width, "city_seed": city.origin["seed"]}
+    return which | city.report, city_figure(city)
+
+
+def _radio_map(file: Path, flags: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    from uavgym.figures.radio_map import radio_map_figure
+
+    refuse_others(flags, [], f"{file}, a radio map")
+    radio_map = load_radio_map(file)
+    return radio_map_report(radio_map), radio_map_figure(radio_map)
+
+
+def _city(file: Path, flags: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+    from uavgym.figures.city import city_figure
+
     refuse_others(flags, ["center", "half_width", *MAP_READING], f"{file}, a file of buildings")
     city = load_buildings(file, progress=True, **flags)
     return city.report, city_figure(city)

@@ -12,6 +12,8 @@ SCALE = 2  # drawn this much larger, then reduced, for smooth edges
 MARGIN, HEADER = 16, 32  # pixels
 MOST_USERS = 5000  # more dots than this would only hide the rest
 INK, FAINT = "#222222", "#c4c4c4"
+NO_USERS = "#dddddd"  # the ground on which a radio map has nobody
+HALO: dict[str, Any] = {"stroke_width": 2 * SCALE, "stroke_fill": "white"}  # about text
 
 
 @lru_cache
@@ -21,6 +23,11 @@ def font(size: int) -> Any:
 
 def box(centre: Array, reach: Any) -> list[float]:
     return [*(centre - reach), *(centre + reach)]
+
+
+def to_pixels(points: Array, half_width: float, span: int) -> Array:
+    """(..., 2) places in a picture of the cell that is `span` pixels wide."""
+    return (points[..., :2] * (1, -1) / half_width + 1) * (span / 2)
 
 
 def uav_icon(pen: Any, place: Array, dot: float, colour: str) -> None:

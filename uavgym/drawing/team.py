@@ -1,17 +1,29 @@
 """Frames of a team over one cell: who serves whom, each UAV's altitude, and any buildings."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw
 
-from uavgym.drawing.canvas import FAINT, INK, MARGIN, MOST_USERS, SCALE, box, finish, font, uav_icon
+from uavgym.drawing.backdrop import backdrop
+from uavgym.drawing.canvas import (
+    HALO,
+    INK,
+    MARGIN,
+    MOST_USERS,
+    SCALE,
+    box,
+    finish,
+    font,
+    to_pixels,
+    uav_icon,
+)
 from uavgym.drawing.labels import label_places
+from uavgym.scenario.channel import LineOfSight
 from uavgym.scenario.geometry import Array
 from uavgym.world.cell_radio import CellRadio
 from uavgym.world.sensors import Grid
-from uavgym.world.terrain import Streets
+from uavgym.world.terrain import Mapped, Raster, Streets
 from uavgym.world.users import Users
 
 # Okabe and Ito's palette, then Paul Tol's muted one.
@@ -19,9 +31,10 @@ _COLOURS = (
     "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255",
     "#117733", "#999933", "#AA4499", "#44AA99", "#CC6677", "#88CCEE", "#661100", "#000000",
 )  # fmt: skip
-_HALO: dict[str, Any] = {"stroke_width": 2 * SCALE, "stroke_fill": "white"}
 _MOST_LINES = 200
-_KEY = "Users: filled in sight, hollow blocked. Darker buildings are taller."
+_CITY_KEY = "Darker buildings are taller."
+_SIGHT_KEY = f"Users: filled in sight, hollow blocked. {_CITY_KEY}"
+_MAP_KEY = "Nobody stands on the grey ground."
 
 
 def team_colours(uavs: int, lone: str | None = None) -> tuple[str, ...]:
@@ -30,7 +43,7 @@ def team_colours(uavs: int, lone: str | None = None) -> tuple[str, ...]:
 
 
 def draw_team(
-    team: CellRadio,
+    radio: CellRadio,
     grid: Grid,
     users: Users,
     positions: Array,
@@ -41,16 +54,20 @@ def draw_team(
 ) -> Array:
     """An RGB frame. `positions` is (uavs, 3) metres, and `trail` is (steps, uavs, 3).
 
-    A user has its UAV's colour. If buildings block that link, it is hollow and its line dashed.
+    A user has the colour of the UAV or ground station that serves it. If buildings block that
+    link, the user is hollow and its line dashed.
     """
     span = ((384 if small else 512) - 2 * MARGIN) * SCALE
-    colours = team_colours(team.uavs, colour)
-    streets = team.terrain if isinstance(team.terrain, Streets) else None
+    colours = team_colours(radio.uavs, colour)
+    terrain = radio.terrain
+    by_sight = isinstance(terrain, Streets) and isinstance(radio.scenario.model, LineOfSight)
 
     def pixels(points: Array) -> Array:
-        return _pixels(points, grid.half_width, span)
+        return to_pixels(points, grid.half_width, span)
 
-    ground = _backdrop(streets and streets.city, grid.side, span).copy()
+    city = terrain.hover.city if isinstance(terrain, Raster) else None
+    radio_map = terrain.radio_map if isinstance(terrain, Mapped) else None
+    ground = backdrop(city, radio_map, grid.side, span).copy()
     for path, ink in zip(() if trail is None else trail.swapaxes(0, 1), colours, strict=False):
         mask = Image.new("L", ground.size)  # so that a path flown twice is no darker
         ImageDraw.Draw(mask).line(pixels(path).ravel().tolist(), 70, 6 * SCALE, joint="curve")
@@ -59,29 +76,40 @@ def draw_team(
     numbered = _draw_counts(pen, grid, users.counts(grid)[0], span)
 
     shown = users.select(np.arange(min(len(users.owner), MOST_USERS)))
-    server, _ = team.links(shown, positions[None])
+    server, _ = radio.links(shown, positions[None])
     clear = np.ones(len(server), dtype=bool)
-    if streets is not None:
-        clear = streets.in_sight(positions[server].T, shown.coordinates)
-    uavs, places = pixels(positions), pixels(shown.coordinates.T)
-    for place, uav, seen in zip(places[:_MOST_LINES], server, clear, strict=False):
-        for piece in _link(place, uavs[uav], seen):
-            pen.line(piece.ravel().tolist(), colours[uav] + "b0", 3 if seen else 2)
-    for place, uav, seen in zip(places, server, clear, strict=True):
-        pen.ellipse(box(place, 4 * SCALE), colours[uav] if seen else "white", colours[uav], 3)
-    for place, ink in zip(uavs, colours, strict=True):
+    transmitters = np.concatenate([positions, radio.stations])
+    if by_sight and city is not None:
+        clear = city.line_of_sight(transmitters[server], shown.coordinates.T)
+    inks = (*colours, *[INK] * len(radio.stations))
+    sources, places = pixels(transmitters), pixels(shown.coordinates.T)
+    for place, source, seen in zip(places[:_MOST_LINES], server, clear, strict=False):
+        for piece in _link(place, sources[source], seen):
+            pen.line(piece.ravel().tolist(), inks[source] + "b0", 3 if seen else 2)
+    for place, source, seen in zip(places, server, clear, strict=True):
+        pen.ellipse(box(place, 4 * SCALE), inks[source] if seen else "white", inks[source], 3)
+    for place in sources[radio.uavs :]:
+        _mast_icon(pen, place)
+    for place, ink in zip(sources, colours, strict=False):
         uav_icon(pen, place, 4.5 * SCALE, ink)
-    _draw_altitudes(pen, uavs, positions[:, 2], colours, numbered, span)
-    return finish(ground, caption, "" if streets is None else _KEY)
+    _draw_altitudes(pen, sources, transmitters[:, 2], inks, numbered, span)
+    key = _SIGHT_KEY if by_sight else _CITY_KEY if city else _MAP_KEY if radio_map else ""
+    return finish(ground, caption, key)
+
+
+def _mast_icon(pen: Any, place: Array) -> None:
+    corners = place + np.array([(0, -9), (7, 8), (-7, 8)]) * SCALE
+    pen.polygon(corners.ravel().tolist(), INK, "white", SCALE)
+    pen.ellipse(box(corners[0], 3 * SCALE), "white", INK, SCALE)
 
 
 def _draw_counts(pen: Any, grid: Grid, counts: Array, span: int) -> Array:
     """Each occupied square's count in its corner, if it fits. Returns the middle of each."""
     square = span / grid.side
     shown = (counts > 0) & (square >= 24 * SCALE)
-    corners = _pixels(grid.centres[shown], 1, span) - square / 2 + 4 * SCALE
+    corners = to_pixels(grid.centres[shown], 1, span) - square / 2 + 4 * SCALE
     for corner, count in zip(corners, counts[shown], strict=True):
-        pen.text(tuple(corner), f"{count:.0f}", INK, font(13), **_HALO)
+        pen.text(tuple(corner), f"{count:.0f}", INK, font(13), **HALO)
     return corners + np.array([4, 8]) * SCALE
 
 
@@ -96,34 +124,10 @@ def _draw_altitudes(
         (uavs - half) / flip, (42 * unit, 15 * unit), 13 * unit, (taken - half) / flip
     )
     for middle, altitude, ink in zip(middles * flip + half, altitudes, colours, strict=True):
-        pen.text(tuple(middle), f"{altitude:.0f} m", ink, font(13), "mm", **_HALO)
+        pen.text(tuple(middle), f"{altitude:.0f} m", ink, font(13), "mm", **HALO)
 
 
 def _link(user: Array, uav: Array, clear: bool) -> Array:
     """(pieces, 2, 2) the ends of a whole line, or of its dashes."""
     dashes = 1 if clear else 1 + int(np.linalg.norm(uav - user) / (7 * SCALE))
     return np.linspace(user, uav, 2 * dashes).reshape(dashes, 2, 2)
-
-
-def _pixels(points: Array, half_width: float, span: int) -> Array:
-    return (points[..., :2] * (1, -1) / half_width + 1) * (span / 2)
-
-
-@lru_cache(maxsize=4)
-def _backdrop(city: Any, side: int, span: int) -> Image.Image:
-    """The squares, over the buildings, which are darker the taller they are."""
-    image = Image.new("RGB", (span, span), "white")
-    pen = ImageDraw.Draw(image)
-    for rings, height in sorted(city.footprints() if city else [], key=lambda one: one[1]):
-        outline, *courtyards = (_pixels(r, city.half_width, span).ravel().tolist() for r in rings)
-        pen.polygon(outline, (round(232 - 100 * min(height / 150, 1)),) * 3)
-        for courtyard in courtyards:
-            pen.polygon(courtyard, "white")
-    for line in np.linspace(0, span, side + 1)[1:-1]:
-        pen.line([line, 0, line, span], FAINT, SCALE)
-        pen.line([0, line, span, line], FAINT, SCALE)
-    pen.rectangle([0, 0, span - 1, span - 1], None, INK, SCALE)
-    if city and (credit := city.report.get("credit")):
-        corner = (span - 4 * SCALE, span - 4 * SCALE)
-        pen.text(corner, credit, INK, font(9), "rd", **_HALO)
-    return image

@@ -1,4 +1,4 @@
-"""A city's buildings, from above."""
+"""A city's buildings and water, from above."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.collections import PathCollection
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from uavgym.cities import City
@@ -15,14 +16,26 @@ from uavgym.figures.style import new_figure, shortened
 # Neither starts at white, which is open ground.
 _GREYS = ListedColormap(colormaps["Greys"](np.linspace(0.25, 0.9, 256)))
 _COLOURS = colormaps["viridis_r"]
+_WATER = {"facecolor": "#BFE0F5", "edgecolor": "#5B9BC8", "label": "water"}
+_KEPT_OUT = {"facecolor": "#F3E9DC", "edgecolor": "#A6611A", "hatch": "////", "label": "kept out"}
+GROUND_LAYER = 1.3  # the zorder of both, which is beneath the buildings
 
 
 def draw_buildings(axes: Any, city: City, shade: bool = False) -> PathCollection:
-    """Draw the cell's footprints, with labelled axes and any credit that the data needs.
+    """Draw the cell's footprints and water, with labelled axes and any credit that the data needs.
 
-    Heights are in grey, to lie under or over other colours, or with `shade` in colour. Returns
-    what a colour bar takes.
+    Args:
+        axes: Matplotlib's axes, whose units become metres.
+        city: The city.
+        shade: Show heights in colour. Otherwise they are grey, to lie over other colours.
+
+    Returns:
+        The footprints, which a colour bar takes.
     """
+    for areas, style in ((city.water, _WATER), (city.keep_out, _KEPT_OUT)):
+        if areas:
+            path = Path.make_compound_path(*(Path(ring, closed=True) for ring in areas.rings))
+            axes.add_patch(PathPatch(path, linewidth=0.4, zorder=GROUND_LAYER, **style))
     footprints = sorted(city.footprints(), key=lambda footprint: footprint[1])  # towers on top
     heights = np.array([height for _, height in footprints])
     outlines = [
@@ -42,19 +55,25 @@ def draw_buildings(axes: Any, city: City, shade: bool = False) -> PathCollection
     span = (-city.half_width, city.half_width)
     axes.set(xlim=span, ylim=span, aspect="equal")
     axes.set(xlabel="East of the centre (m)", ylabel="North of the centre (m)")
-    if credit := city.report.get("credit"):
+    draw_credit(axes, city.report.get("credit"))
+    return buildings
+
+
+def draw_credit(axes: Any, credit: str | None) -> None:
+    """Say whose data this is, if anyone's, in the corner of the axes."""
+    if credit:
         axes.text(
             0.99,
             0.01,
-            credit,
+            shortened(credit, 100),
             transform=axes.transAxes,
             ha="right",
             va="bottom",
             fontsize="x-small",
             bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 2},
             zorder=10,
+            parse_math=False,
         )
-    return buildings
 
 
 def city_figure(city: City) -> Figure:
@@ -70,4 +89,6 @@ def city_figure(city: City) -> Figure:
         fontsize="medium",
         parse_math=False,
     )
+    if city.water or city.keep_out:
+        figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
     return figure

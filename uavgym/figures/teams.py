@@ -4,17 +4,20 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import ListedColormap
 from matplotlib.patheffects import withStroke
 
+from uavgym.drawing.canvas import INK, NO_USERS
 from uavgym.drawing.labels import label_places
 from uavgym.drawing.team import team_colours
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.rollouts import positions_for
-from uavgym.figures.city import draw_buildings
+from uavgym.figures.city import draw_buildings, draw_credit
 from uavgym.figures.playing import play
 from uavgym.figures.style import colour_of, tidy
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
+from uavgym.tasks.space import SpaceTask
 from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.users import batch_cells
 
@@ -97,6 +100,14 @@ def label_uavs(axes: Any, team: Array, labels: list[str], inches: float) -> None
         axes.text(*place, label, ha="center", va="center", **style)
 
 
+def draw_stations(axes: Any, task: Task, size: float) -> None:
+    """A square of this many points for each ground station."""
+    assert isinstance(task, SpaceTask)
+    if len(stations := task.radio.stations):
+        style = {"color": INK, "mec": "white", "ms": size, "clip_on": False, "zorder": 4.5}
+        axes.plot(*stations[:, :2].T, "s", label="ground station", **style)
+
+
 def _mapped(policies: dict[str, Any]) -> dict[str, Any]:
     return {name: policy for name, policy in policies.items() if name != "random"}
 
@@ -114,6 +125,12 @@ def _draw_cell(axes: Any, task: Task) -> None:
     reach = task.scenario.half_width
     if task.city is not None:
         draw_buildings(axes, task.city).set(alpha=0.45, linewidth=0, rasterized=True)
+    elif task.radio_map is not None:
+        empty = np.ma.masked_where(task.radio_map.outdoors.T, task.radio_map.outdoors.T)
+        extent, grey = (-reach, reach) * 2, ListedColormap([NO_USERS])
+        axes.imshow(empty, grey, origin="lower", extent=extent, interpolation="nearest")
+        draw_credit(axes, task.radio_map.credit)
+    draw_stations(axes, task, 6)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", autoscale_on=False)
     axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
 

@@ -33,9 +33,9 @@ def load_files(
 ) -> dict[str, Any]:
     """`keywords` for the env: `trace` loaded as `users`, and each other file as what it holds.
 
-    A trace and buildings are read at one half-width and about one centre, which is the map's unless
-    given. `saved` is the description of an agent's task, whose files were read with the defaults to
-    use now.
+    A trace and buildings are read at one half-width and about one centre, which is the map's
+    unless given. `saved` is the description of an agent's task: the way in which its files were
+    read gives the defaults now.
     """
     rest, saved = dict(keywords), saved or {}
     env_id = one_of("env", str(env_id or default_id(rest)).removeprefix("uavgym:"), ENV_IDS)
@@ -61,6 +61,11 @@ def load_files(
     trained = _described(saved, "users", "trace")
     if map_file is not None:
         before = {"center": trained.get("center")} | _described(saved, "buildings", "city")
+        if radio_map is not None and not (cell.get("center") or before["center"]):
+            raise InputError(
+                f"the radio map {quote(radio_map.name)} does not know its centre: give --center "
+                "LAT,LON, so that the buildings are read about the same place"
+            )
         city = _load_map(map_file, cell | _taken(rest, *MAP_OPTIONS), before, progress)
         rest["buildings"], cell["center"] = city, city.center
     if trace is not None:
