@@ -4,7 +4,7 @@ import tempfile
 import numpy as np
 import pytest
 
-os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
+os.environ.setdefault("MPLBACKEND", "agg")  # no test opens a window
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several processes
 os.environ.setdefault("UAVGYM_CORES", "1")
 _CACHE = tempfile.TemporaryDirectory(prefix="uavgym-cache-")  # removed as Python exits

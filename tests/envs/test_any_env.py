@@ -189,12 +189,15 @@ def test_frames_show_the_step_and_record_to_a_playable_video(env_id, tmp_path):
     assert np.abs(frames[0].astype(int) - before).mean() < 3
 
 
+@pytest.mark.filterwarnings("ignore:.*non-interactive")
 def test_the_window_shows_the_same_frame_as_rgb_array(env_id):
-    import pygame
+    from matplotlib import pyplot
 
     shown, returned = (gym.make(env_id, render_mode=mode) for mode in ("human", "rgb_array"))
     assert play(shown, 1, seed=0) == play(returned, 1, seed=0)
-    window = pygame.surfarray.array3d(pygame.display.get_surface())
-    assert np.array_equal(window.swapaxes(0, 1), returned.render())
-    assert copy.deepcopy(shown).render() is None
+    window = pyplot.gcf()
+    assert np.array_equal(window.axes[0].images[0].get_array(), returned.render())
+    with copy.deepcopy(shown) as twin:
+        assert twin.render() is None
     shown.close()
+    assert not pyplot.fignum_exists(window.number)

@@ -9,7 +9,7 @@ from gymnasium import spaces, wrappers
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import uavgym
-from uavgym.evaluation.parts import episodes
+from uavgym.evaluation.episodes import episodes
 from uavgym.evaluation.rollouts import Schedule
 
 # Few users, so that there are few count vectors to step through for `exact`.

@@ -1,10 +1,8 @@
-"""How scoring reaches a base env beneath any wrappers, in this process or in a worker."""
+"""What every base env shares, and how it lets scoring choose its users for a while."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any, Protocol
 
-import gymnasium
 import numpy as np
 
 from uavgym._errors import InputError
@@ -13,29 +11,41 @@ from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
 from uavgym.world.simulator import Simulator
 
-_CALLERS = 4  # frames between a worker's loop and the method that it calls
 
-
-class Script(Protocol):
-    """Stands in for an env's simulator: it chooses the users, and keeps count of the rewards."""
+class ScoringHook(Protocol):
+    """The simulator of an env that is being scored. It supplies the users and records the pay."""
 
     idle: Array | None  # rows whose next step is only their reset
-    looked: bool  # whether `user_positions` was read
 
-    def asked(self, task: Task, seed: int | None) -> Simulator:
+    def on_reset(self, task: Task, seed: int | None) -> Simulator:
         """Hear what a reset asks for, and give the simulator to restart."""
+
+    def record_one(self, reward: float, position: list[float]) -> None:
+        """Hear of a step that the env worked out without `Simulator.step`."""
 
     def truncated(self) -> Array:
         """(rows,) episodes that must end now, in an env that has no time limit."""
 
+    def as_observed(self) -> Simulator:
+        """The simulator from which observations are made."""
 
-class Hooked(Configured):
-    """A base env that can set its episode aside, follow a script, and then play on."""
 
-    script: Script | None = None
-    simulator: Simulator | None = None
+class BaseEnv(Configured):
+    """The env beneath all wrappers. It can set its episode aside, be scored, and then play on."""
+
     render_mode: str | None
+    scoring: ScoringHook | None = None
+    session: Any = None  # scoring keeps its own things here, in a vector env's worker
+    # How often others have read anything of the simulator, and the users' places in particular.
+    reads = position_reads = 0
+    _simulator: Simulator | None = None
     _aside: dict[str, Any] | None = None
+
+    @property
+    def simulator(self) -> Simulator | None:
+        """The simulator, or None before the first reset."""
+        self.reads += 1
+        return self._simulator
 
     @property
     def lanes(self) -> int:
@@ -47,46 +57,24 @@ class Hooked(Configured):
         """The limit that it enforces by itself."""
         return None
 
-    def _unstarted(self, rng: np.random.Generator | None) -> dict[str, Any]:
+    def _unstarted(self, rng: np.random.Generator) -> dict[str, Any]:
         """The attributes that an episode changes, as they are before the first reset."""
         return {"_np_random": rng, "_np_random_seed": -1}
 
-    def follow(self, script: Script | None, rng: np.random.Generator | None = None) -> None:
-        """Meet the script's users from the next reset on. Wrappers find `rng` as `np_random`."""
-        fresh = self._unstarted(rng) | {"simulator": None, "_task": self._task}
+    def begin_scoring(self, hook: ScoringHook, rng: np.random.Generator) -> None:
+        """Meet the hook's users from the next reset on. Wrappers find `rng` as `np_random`."""
+        fresh = self._unstarted(rng) | {"_simulator": None, "_task": self._task}
         fresh["render_mode"] = None if self.render_mode == "human" else self.render_mode
         self._aside = self._aside or {name: getattr(self, name) for name in fresh}
-        self._assign(fresh | {"script": script})
+        vars(self).update(fresh, scoring=hook, reads=0, position_reads=0)
 
-    def resume(self) -> None:
-        """Take up the episode that `follow` set aside."""
-        self._assign((self._aside or {}) | {"script": None, "_aside": None})
+    def end_scoring(self) -> None:
+        """Take up the episode that `begin_scoring` set aside."""
+        vars(self).update(self._aside or {}, scoring=None, _aside=None)
 
-    def _assign(self, values: dict[str, Any]) -> None:
-        for name, value in values.items():
-            setattr(self, name, value)
-
-    def _looked_at(self) -> None:
-        if self.script is not None:
-            self.script.looked = True
-
-    def call_with_wrappers(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """In a vector env's worker: `function(this env inside all its wrappers, *arguments)`.
-
-        An env has no link to its wrappers, and workers only call methods by name. But the loop
-        that calls this one holds the outermost wrapper.
-        """
-        frame, held = inspect.currentframe(), []
-        for _ in range(_CALLERS):
-            if frame := frame and frame.f_back:
-                held += [v for v in frame.f_locals.values() if isinstance(v, gymnasium.Env)]
-        around = [env for env in held if env.unwrapped is self]
-        if not around:
-            return InputError(  # raising would end the worker
-                "cannot find the wrappers in this vector env's workers: pass one such env instead"
-            )
-        return function(max(around, key=_depth), *arguments)
-
-
-def _depth(env: Any) -> int:
-    return 1 + _depth(env.env) if isinstance(env, gymnasium.Wrapper) else 0
+    def run_in_worker(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(self, *arguments)`, for a vector env, which can only call methods by name."""
+        try:
+            return function(self, *arguments)
+        except InputError as refusal:  # raising would end the worker
+            return refusal

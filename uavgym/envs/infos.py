@@ -1,10 +1,11 @@
-"""A batch's arrays as the dicts that single envs return."""
+"""A batch's arrays in the forms that envs return: infos, rates and masks."""
 
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from uavgym._errors import InputError
 from uavgym.actions import Codec
 from uavgym.scenario.geometry import Array
 from uavgym.world.simulator import Simulator
@@ -36,6 +37,15 @@ def split_info(arrays: dict[str, Array]) -> list[dict[str, Any]]:
 def only_info(arrays: dict[str, Array]) -> dict[str, Any]:
     """`split_info` for a batch of one."""
     return {key: array[0] if array.ndim > 1 else array.item() for key, array in arrays.items()}
+
+
+def action_masks(simulator: Simulator | None) -> Array:
+    """(rows, uavs × 7) whether each move is open, in the layout that sb3-contrib takes."""
+    motion: Any = started(simulator).motion
+    if not hasattr(motion, "allowed"):
+        raise InputError("only UAVFlight3D-v0 has action masks: elsewhere every action is allowed")
+    allowed = motion.allowed()
+    return allowed.reshape(len(allowed), -1)
 
 
 def user_rates(simulator: Simulator | None) -> list[Array]:

@@ -8,13 +8,14 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from uavgym._errors import InputError, integer
-from uavgym.envs.hook import Hooked
-from uavgym.envs.infos import reset_info, split_info, started, user_rates
+from uavgym.envs.hook import BaseEnv
+from uavgym.envs.infos import action_masks, reset_info, split_info, started, user_rates
 from uavgym.envs.settings import read_options
 from uavgym.envs.viewer import METADATA, Viewer
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task, deploy_id, make_task
 from uavgym.world.motion import EPISODE_STEPS
+from uavgym.world.simulator import Simulator
 
 
 def fleet_env(
@@ -26,16 +27,30 @@ def fleet_env(
     max_cycles: int = EPISODE_STEPS,
     render_mode: str | None = None,
     **keywords: Any,
-) -> "CrewEnv":
-    """`cells` UAVs in a row, or `cells` × `cells` in 2D, all on one frequency.
+) -> "MultiAgentEnv":
+    """Make a fleet for PettingZoo: UAVs on one frequency, each over a cell of its own.
 
-    Observation: the UAV's own sector counts, then with `observe_neighbors` those of the cells
-    around it. Action: the single UAV's, relative to its own cell. Reward: the mean over its own
-    users and 0 for an empty cell, or with `reward="fleet"` the mean over the cells that have
-    users. Episodes are truncated after `max_cycles` steps. Other keywords are `gym.make`'s.
+    An agent observes its own cell's sector counts, and acts as the paper's single UAV does,
+    relative to its own cell.
+
+    Args:
+        dim: 1 for a row of cells, or 2 for a square of them.
+        cells: The cells in the row, or on a side of the square.
+        reward: "own" pays each UAV the mean over its own users, and 0 for an empty cell. "fleet"
+            pays all of them the mean over the cells that have users.
+        observe_neighbors: Whether the counts of the cells around it follow an agent's own.
+        max_cycles: The steps after which an episode is truncated.
+        render_mode: None, "rgb_array" or "human".
+        **keywords: Those of `UAVDeploy1D-v0` or `UAVDeploy2D-v0`.
+
+    Returns:
+        A `ParallelEnv` whose agents are `uav_0`, `uav_1` and so on.
+
+    Raises:
+        InputError: A keyword is unknown or impossible.
     """
     keywords |= {"cells": cells, "reward": reward, "observe_neighbors": observe_neighbors}
-    return CrewEnv(make_task(deploy_id(dim), keywords), max_cycles, render_mode)
+    return MultiAgentEnv(make_task(deploy_id(dim), keywords), max_cycles, render_mode)
 
 
 def parallel_env(
@@ -44,27 +59,45 @@ def parallel_env(
     max_cycles: int = EPISODE_STEPS,
     render_mode: str | None = None,
     **keywords: Any,
-) -> "CrewEnv":
-    """Either 3D id for PettingZoo, with an agent for each UAV.
+) -> "MultiAgentEnv":
+    """Make either 3D id for PettingZoo, with an agent for each UAV.
 
-    Observation: the id's, then a one-hot of the agent's number. Action: its own part of the id's.
-    All agents share the reward. Episodes are truncated after `max_cycles` steps.
+    An agent observes what the id shows, and then a one-hot of its own number. With a
+    `sensing_radius`, it sees only the users near its own UAV. It gives its own part of the id's
+    action, and all the agents share the reward.
+
+    Args:
+        env_id: "UAVDeploy3D-v0" or "UAVFlight3D-v0".
+        max_cycles: The steps after which an episode is truncated.
+        render_mode: None, "rgb_array" or "human".
+        **keywords: Those of the id, such as `uavs`.
+
+    Returns:
+        A `ParallelEnv` whose agents are `uav_0`, `uav_1` and so on.
+
+    Raises:
+        InputError: The id has only one agent, or a keyword is unknown or impossible.
     """
-    return CrewEnv(make_task(env_id, keywords), max_cycles, render_mode)
+    return MultiAgentEnv(make_task(env_id, keywords), max_cycles, render_mode)
 
 
-class CrewEnv(Hooked, ParallelEnv):
+class MultiAgentEnv(BaseEnv, ParallelEnv):
+    """A fleet or a team for PettingZoo, which `fleet_env` and `parallel_env` return.
+
+    Its agents are `uav_0`, `uav_1` and so on. They all act at once, and end together.
+    """
+
     def __init__(self, task: Task, max_cycles: int, render_mode: str | None) -> None:
-        self._task, self._crew = task, task.crew()
-        self.metadata = METADATA | {"name": self._crew.name, "is_parallelizable": True}
+        self._task, self._split = task, task.agent_split()
+        self.metadata = METADATA | {"name": self._split.name, "is_parallelizable": True}
         self.max_cycles = integer("max_cycles", max_cycles, 1, 2**62)
         self._viewer = Viewer(render_mode)
         self.render_mode = render_mode
-        self.possible_agents = list(self._crew.agents)
+        self.possible_agents = list(self._split.agents)
         self.agents: list[str] = []
-        self.observation_spaces = {a: self._crew.observation_space() for a in self.possible_agents}
-        self.action_spaces = {a: self._crew.action_space() for a in self.possible_agents}
-        self.state_space = self._crew.state_space()
+        self.observation_spaces = {a: self._split.observation_space() for a in self.possible_agents}
+        self.action_spaces = {a: self._split.action_space() for a in self.possible_agents}
+        self.state_space = self._split.state_space()
         self._rng: np.random.Generator | None = None
         self._elapsed = 0
 
@@ -77,20 +110,22 @@ class CrewEnv(Hooked, ParallelEnv):
     def time_limit(self) -> int:
         return self.max_cycles
 
-    def _unstarted(self, rng: np.random.Generator | None) -> dict[str, Any]:
-        return {"_rng": rng, "_crew": self._crew, "agents": [], "_elapsed": 0}
+    def _unstarted(self, rng: np.random.Generator) -> dict[str, Any]:
+        return {"_rng": rng, "_split": self._split, "agents": [], "_elapsed": 0}
 
     def observation_space(self, agent: str) -> spaces.Space[Array]:
+        """The space of one agent's observations."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Array]:
+        """The space of one agent's actions."""
         return self.action_spaces[agent]
 
     @property
     def user_positions(self) -> Any:
         """(k, dim) metres: the users just observed. In a fleet, a dict with each UAV's own."""
-        self._looked_at()
-        return self._crew.user_positions(started(self.simulator).users)
+        self.position_reads += 1
+        return self._split.user_positions(started(self.simulator).users)
 
     @property
     def user_rates(self) -> Array:
@@ -98,26 +133,75 @@ class CrewEnv(Hooked, ParallelEnv):
         return user_rates(self.simulator)[0]
 
     def state(self) -> Array:
-        """A fleet's sector counts in the order of the agents, or a team's shared observation."""
-        return self._crew.state(started(self.simulator))
+        """Give a centralised critic the whole picture.
+
+        Returns:
+            For a fleet, all the sector counts, in the order of the agents. For a team, the id's
+            own observation, of all the users whatever the `sensing_radius`.
+        """
+        shows_more = self._task.whole_sensor is not self._task.sensor
+        return self._split.state(started(self.simulator) if shows_more else self._observed())
+
+    def joint_observation(self) -> Array:
+        """For a team, what the id's single-agent env would observe now."""
+        return started(self._simulator).observe()[0]
+
+    def action_masks(self) -> dict[str, Array]:
+        """Tell which moves are open, on `UAVFlight3D-v0`.
+
+        Returns:
+            For each agent, (7,) booleans: false where the cell's walls or a building bar a move.
+
+        Raises:
+            InputError: The env has another id, where every action is allowed.
+        """
+        return self._by_agent(action_masks(self._simulator).reshape(len(self.possible_agents), -1))
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Array], dict[str, dict[str, Any]]]:
+        """Begin an episode.
+
+        Args:
+            seed: Fixes the users of this episode and of those that follow.
+            options: Keywords that apply from now on, and in flight `start`.
+
+        Returns:
+            Observations and infos, each by agent.
+
+        Raises:
+            InputError: An option is impossible, or would alter the spaces.
+        """
         task, start = read_options(self._task, options, self._task.rows)
         rng = np.random.default_rng(seed) if seed is not None or self._rng is None else self._rng
-        if self.script is None:
+        if self.scoring is None:
             simulator = task.simulator(task.rows, rng)
             simulator.motion.restart(np.arange(task.rows), start)
         else:
-            simulator, task = self.script.asked(task, seed), self._task
+            simulator, task = self.scoring.on_reset(task, seed), self._task
             simulator.restart(np.arange(task.rows), start)
-        self._task, self._crew, self._rng, self.simulator = task, task.crew(), rng, simulator
+        self._task, self._split, self._rng, self._simulator = (
+            task,
+            task.agent_split(),
+            rng,
+            simulator,
+        )
         self.agents, self._elapsed = list(self.possible_agents), 0
         return self._observe(), self._infos(reset_info(simulator, task.codec))
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
-        simulator = started(self.simulator if self.agents else None)
+        """Play one slot.
+
+        Args:
+            actions: An action for every agent.
+
+        Returns:
+            Observations, rewards, terminations, truncations and infos, each by agent.
+
+        Raises:
+            InputError: An agent is unknown or missing, or its action is impossible.
+        """
+        simulator = started(self._simulator if self.agents else None)
         commands, decoded = self._decode(actions)
         reward, landed, arrays = simulator.step(commands)
         self._rng, self._elapsed = simulator.rng, self._elapsed + 1
@@ -126,7 +210,7 @@ class CrewEnv(Hooked, ParallelEnv):
             self.agents = []
         return (
             self._observe(),
-            self._by_agent(self._crew.shared(reward).tolist()),
+            self._by_agent(self._split.shared(reward).tolist()),
             dict.fromkeys(self.possible_agents, terminated),
             dict.fromkeys(self.possible_agents, truncated),
             self._infos(arrays | decoded),
@@ -140,12 +224,12 @@ class CrewEnv(Hooked, ParallelEnv):
         if missing := [agent for agent in self.agents if agent not in actions]:
             raise InputError(f"the actions are missing agent {missing[0]}")
         try:
-            joined = self._crew.joined([actions[agent] for agent in self.agents])
+            joined = self._split.joined([actions[agent] for agent in self.agents])
             return self._task.codec.decode(joined, self._task.rows)
         except InputError:
             for agent in self.agents:  # find whose action it was
                 try:
-                    self._crew.check(actions[agent])
+                    self._split.check(actions[agent])
                 except InputError as error:
                     raise InputError(f"{agent}: {error}") from None
             raise
@@ -154,15 +238,21 @@ class CrewEnv(Hooked, ParallelEnv):
         return dict(zip(self.possible_agents, values, strict=True))
 
     def _infos(self, arrays: dict[str, Array]) -> dict[str, Any]:
-        return self._by_agent(split_info({k: self._crew.shared(v) for k, v in arrays.items()}))
+        return self._by_agent(split_info({k: self._split.shared(v) for k, v in arrays.items()}))
 
     def _observe(self) -> dict[str, Array]:
         if self.render_mode == "human":
             self.render()
-        return self._by_agent(self._crew.observations(started(self.simulator).observe()))
+        return self._by_agent(self._split.observe(self._observed()))
+
+    def _observed(self) -> Simulator:
+        simulator = started(self._simulator)
+        return simulator if self.scoring is None else self.scoring.as_observed()
 
     def render(self) -> Array | None:
+        """Draw the latest step: as (height, width, 3) bytes for "rgb_array", or in a window."""
         return self._viewer.show(self._task, started(self.simulator))
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._viewer.close()

@@ -8,7 +8,7 @@ from typing import Any
 from uavgym._errors import InputError
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
-from uavgym.scenario.keywords import DECLARED
+from uavgym.scenario.keywords import DECLARED, DEFAULTS
 from uavgym.tasks import Task
 from uavgym.traces import Trace
 
@@ -37,7 +37,8 @@ class _Setting:
             return vars(env)[self.name]
         if self.name not in env.task.accepted:
             raise AttributeError(f"{env.task.env_id} has no setting {self.name!r}")
-        return env.task.keywords().get(self.name, getattr(env.task.scenario, self.name, None))
+        unsaid = getattr(env.task.scenario, self.name, DEFAULTS.get(self.name))
+        return env.task.keywords().get(self.name, unsaid)
 
     def __set__(self, env: Any, value: Any) -> None:
         if hasattr(env, "_task") and self.name in env.task.accepted:
@@ -98,7 +99,8 @@ def read_options(
 
 
 def _same(old: Any, new: Any) -> bool:
-    if hasattr(new, "gain") or (hasattr(new, "sample") and not isinstance(new, Trace)):
+    channel = hasattr(new, "link_gain") or callable(getattr(new, "gain", None))
+    if channel or callable(new) or (hasattr(new, "sample") and not isinstance(new, Trace)):
         return False  # a user's own object, which may have been altered since
     return old is new or (
         type(old) is type(new) and isinstance(new, str | int | float) and old == new

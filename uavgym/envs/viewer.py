@@ -1,5 +1,6 @@
 """The `render_mode` keyword: return frames, or show them in a window."""
 
+import time
 from typing import Any
 
 from uavgym._errors import one_of
@@ -8,6 +9,7 @@ from uavgym.tasks import Task
 from uavgym.world.simulator import Simulator
 
 FPS = 4
+_DPI = 100
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": FPS}
 
 
@@ -16,10 +18,11 @@ class Viewer:
 
     def __init__(self, mode: str | None) -> None:
         self.mode: str | None = one_of("render_mode", mode, (None, *METADATA["render_modes"]))
-        self._clock: Any = None
+        self._image: Any = None  # in the window
+        self._shown_at = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_clock": None}
+        return vars(self) | {"_image": None}
 
     def show(
         self, task: Task, simulator: Simulator, index: int = 0, fresh: bool = False
@@ -36,24 +39,32 @@ class Viewer:
         frame = task.frame(users.between(first, last), positions[first:last], caption)
         if self.mode == "rgb_array":
             return frame
-        import pygame
-
-        size = frame.shape[1::-1]
-        window = pygame.display.get_surface()
-        if window is None or window.get_size() != size:
-            pygame.display.init()
-            pygame.display.set_caption("uavgym")
-            window = pygame.display.set_mode(size)
-        self._clock = self._clock or pygame.time.Clock()
-        window.blit(pygame.image.frombuffer(frame.tobytes(), size, "RGB"), (0, 0))
-        pygame.event.pump()
-        pygame.display.flip()
-        self._clock.tick(FPS)
+        self._show_in_window(frame)
         return None
 
-    def close(self) -> None:
-        if self._clock is not None:
-            import pygame
+    def _show_in_window(self, frame: Array) -> None:
+        from matplotlib import pyplot
 
-            pygame.display.quit()
-            self._clock = None
+        if self._image is None or not pyplot.fignum_exists(self._image.figure.number):
+            height, width = frame.shape[:2]
+            figure = pyplot.figure(figsize=(width / _DPI, height / _DPI), dpi=_DPI)
+            axes = figure.add_axes((0, 0, 1, 1))
+            axes.set_axis_off()
+            self._image = axes.imshow(frame)
+            if figure.canvas.manager is not None:
+                figure.canvas.manager.set_window_title("uavgym")
+            figure.show()  # warns where Matplotlib has no way to open a window
+        self._image.set_data(frame)
+        canvas = self._image.figure.canvas
+        canvas.draw_idle()
+        if canvas.required_interactive_framework:  # or nobody is watching
+            canvas.start_event_loop(max(1e-3, self._shown_at + 1 / FPS - time.monotonic()))
+        self._shown_at = time.monotonic()
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._image is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._image.figure)
+            self._image = None

@@ -1,14 +1,16 @@
 """Scoring policies, and the statistics and tables that report it.
 
-`scoring` asks `routes` to play each policy on the users of a `rollouts.Schedule`. It plays:
+To follow one policy to its score, read these in order:
 
-- In batches (`rollouts`): baselines, and policies shown to keep nothing back, on a bare env.
-- By stepping the env as passed (`stepping`, with each library's loop in `loops`). `layers` finds
-  the base envs, and `stations` hands each a `scripts.Script`, which deals it the schedule's users
-  (`parts`) and records its rewards beneath every wrapper.
-
-`actors` asks any kind of policy for actions. `snapshots` tells whether a policy or a wrapper has
-remembered or drawn anything, and puts it back. `habits` decides whether `exact` may be given.
+- `scoring`: `evaluate` and `compare`.
+- `trial`: which way each policy is played. Those of a known type are played in batches
+  (`rollouts`), and all others by the plain loop.
+- `loops`: that loop, as each library writes it. `stepping` runs it, and `actors` and `teams` call
+  the policy.
+- `session`: takes the env over and puts it back (`layers`, `saved_state`, `workers`). Meanwhile the
+  env's simulator is a `scheduled` one, which deals out the `episodes` and keeps a `run_log`.
+- `probes`: the tests of behaviour behind `exact` and `sees_more`.
+- `judging`: from rewards to a `Result`, held against theory by `checks`.
 """
 
 from uavgym.evaluation.results import Comparison, Result, load_results

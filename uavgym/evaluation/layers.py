@@ -1,57 +1,112 @@
-"""What stands between an env as passed and the base envs beneath it."""
+"""The wrappers between an env as passed and its base envs, and what their types say of them."""
 
 import inspect
-import sys
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorRewardWrapper
-from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
+from gymnasium import vector
 
 from uavgym._errors import InputError
-from uavgym.envs.hook import Hooked
+from uavgym.envs.hook import BaseEnv
 from uavgym.envs.settings import SETTINGS
+from uavgym.evaluation.workers import has_workers, on_wrapped_envs
 from uavgym.tasks import Task
 
-# What gym.make, gym.make_vec, make_sb3_env and make_vec_env add. Their subclasses do not count.
-_STANDARD = (TimeLimit, OrderEnforcing, PassiveEnvChecker, SyncVectorEnv, AsyncVectorEnv)
-_STANDARD_SB3 = {
-    "stable_baselines3.common.monitor": ("Monitor",),
-    "stable_baselines3.common.vec_env": ("DummyVecEnv", "SubprocVecEnv", "VecMonitor"),
-    "uavgym.training.vec_env": ("BatchedVecEnv",),
-}
-_STEPPING = ("step", "step_wait", "step_async", "reset")
-_APART_FROM_PLAY = ("render", "close", "close_extras")
+# Of the libraries whose wrappers we know. They change an episode's length only by `TimeLimit`.
+_KNOWN_PACKAGES = ("gymnasium", "stable_baselines3", "uavgym")
+# What gym.make, gym.make_vec, make_sb3_env and make_vec_env add.
+_STANDARD = {
+    "TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "SyncVectorEnv", "AsyncVectorEnv",
+    "Monitor", "DummyVecEnv", "SubprocVecEnv", "VecMonitor", "BatchedVecEnv",
+}  # fmt: skip
+_OF_REWARDS = (gymnasium.RewardWrapper, vector.VectorRewardWrapper)
+_OF_OBSERVATIONS_OR_ACTIONS = (
+    gymnasium.ObservationWrapper, gymnasium.ActionWrapper,
+    vector.VectorObservationWrapper, vector.VectorActionWrapper,
+)  # fmt: skip
 
 
-def is_env(value: Any) -> bool:
-    kind = type(value)
-    return callable(getattr(kind, "step", None)) and callable(getattr(kind, "reset", None))
+class EnvLayers:
+    """The layers of an env that live in this process, outermost first."""
+
+    def __init__(self, env: Any) -> None:
+        self.wrappers: list[Any] = []
+        self.bases: list[BaseEnv] = []
+        self.hosts: list[Any] = []  # vector envs whose envs live in workers
+        self.limits: dict[int, int | None] = {}  # by each layer's id: the shortest outside it
+        self._descend(env, None)
+        if not self.bases and not self.hosts:
+            raise InputError(
+                f"expected a uavgym env, got {type(env).__name__}. If it keeps its envs in other "
+                "processes, build it in one (num_cpus=0 in SuperSuit, SerialEnv in TorchRL), or "
+                "pass one of its envs"
+            )
+
+    def _descend(self, layer: Any, limit: int | None) -> None:
+        if id(layer) in self.limits or not is_env(layer):
+            return
+        self.limits[id(layer)] = limit
+        if isinstance(layer, BaseEnv):
+            self.bases.append(layer)
+            return
+        self.wrappers.append(layer)
+        for inner in (within := _inside(layer)):
+            self._descend(inner, _shortest(limit, vars(layer).get("_max_episode_steps")))
+        if not within and has_workers(layer):
+            self.hosts.append(layer)
+
+    @property
+    def added(self) -> list[Any]:
+        """The wrappers, and then the base envs that a subclass or an assignment has altered."""
+        return [*self.wrappers, *filter(_is_altered, self.bases)]
 
 
-def made_by(value: Any, package: str) -> bool:
-    """Whether it inherits from a class of this package, which need not be installed."""
-    return any(kind.__module__.partition(".")[0] == package for kind in type(value).__mro__)
+@dataclass(frozen=True)
+class WrapperInfo:
+    """What one layer may do, as far as its type tells."""
+
+    name: str
+    standard: bool  # it is one of those that making an env adds
+    rewards_only: bool  # it changes nothing but rewards
+    hears_rewards: bool  # rewards and infos pass through its own code
+    unknown: bool  # it has a `step` or `reset` that we know nothing of
+    normalises_rewards: bool
+    normalises_observations: bool
+    blank: bool  # its statistics of the observations have seen none
+    masks: bool  # it has `action_masks` of its own
+    logs: bool  # it writes its episodes to a file
+    assigned: dict[str, Any]  # settings that were set on it, where nothing reads them
+    awaited: list[dict[str, Any]]  # options for the next reset
+
+    @property
+    def may_pay_otherwise(self) -> bool:
+        """Whether it might pay a reward of its own."""
+        return (self.rewards_only or self.unknown) and not self.normalises_rewards
 
 
 @dataclass
-class Survey:
-    """What is known of some layers without stepping them."""
+class EnvInfo:
+    """What is known of an env without stepping it, the layers in its workers included."""
 
     tasks: list[Task] = field(default_factory=list)  # of each base env
     lanes: int = 0  # envs in all
     limits: set[int | None] = field(default_factory=set)  # the declared time limit of each
-    wrappers: list[str] = field(default_factory=list)
-    bare: bool = True  # no layer can alter an observation, an action or an episode
-    normalised: bool = False  # its observations are
-    blank: list[str] = field(default_factory=list)  # normalisers that have seen no observation
-    crewed: bool = False  # the base envs are PettingZoo's
-    logs: bool = False  # a monitor writes its episodes to a file
-    assigned: dict[str, Any] = field(default_factory=dict)  # settings that sit on a wrapper, unread
-    awaited: list[dict[str, Any]] = field(default_factory=list)  # options for the next reset
+    layers: list[WrapperInfo] = field(default_factory=list)
+    multi_agent: bool = False  # the base envs are PettingZoo's
+
+    @property
+    def wrappers(self) -> list[str]:
+        """The names of the layers that the user added."""
+        return [layer.name for layer in self.layers if not layer.standard]
+
+    @property
+    def bare(self) -> bool:
+        """Whether no layer can alter an observation, an action or an episode."""
+        harmless = ((w.standard or w.rewards_only) and not w.masks for w in self.layers)
+        return all(harmless) and len(self.limits) == 1
 
     @property
     def time_limit(self) -> int | None:
@@ -59,136 +114,115 @@ class Survey:
         return _shortest(*self.limits)
 
     def require_one_flight_limit(self) -> None:
+        """Refuse flights whose returns could not be compared."""
         if len(self.limits) > 1 and self.tasks[0].episodic:
             raise InputError("the envs in this vector env have different time limits: use one")
 
-    def merge(self, inner: "Survey", limit: int | None) -> None:
+    def include(self, inner: "EnvInfo", limit: int | None) -> None:
+        """Add the envs of `inner`, which lie beneath this time limit."""
         self.tasks += inner.tasks
         self.lanes += inner.lanes
         self.limits |= {_shortest(limit, own) for own in inner.limits}
-        self.wrappers += inner.wrappers
-        self.bare &= inner.bare
-        self.normalised |= inner.normalised
-        self.blank += inner.blank
-        self.crewed |= inner.crewed
-        self.logs |= inner.logs
-        self.assigned |= inner.assigned
-        self.awaited += inner.awaited
+        self.layers += inner.layers
+        self.multi_agent |= inner.multi_agent
 
 
-class Stack:
-    """The layers of an env that live in this process, outermost first."""
-
-    def __init__(self, env: Any) -> None:
-        self.wrappers: list[Any] = []
-        self.bases: list[Hooked] = []
-        self.hosts: list[Any] = []  # vector envs whose envs live in workers
-        self._limits: dict[int, int | None] = {}  # by each layer's id: the shortest outside it
-        self._descend(env, None)
-        if not self.bases and not self.hosts:
-            raise InputError(f"expected a uavgym env, got {type(env).__name__}")
-
-    def _descend(self, layer: Any, limit: int | None) -> None:
-        if id(layer) in self._limits or not is_env(layer):
-            return
-        self._limits[id(layer)] = limit
-        if isinstance(layer, Hooked):
-            self.bases.append(layer)
-            return
-        self.wrappers.append(layer)
-        for inner in (within := _inside(layer)):
-            self._descend(inner, _shortest(limit, _declared_limit(layer)))
-        if within:
-            return
-        if hasattr(type(layer), "env_method") or hasattr(type(layer), "call"):
-            self.hosts.append(layer)
-        elif any("pipe" in name or "channel" in name or "worker" in name for name in vars(layer)):
-            raise InputError(
-                f"cannot reach the envs in {type(layer).__name__}'s processes: build it in one "
-                "process (num_cpus=0 in SuperSuit, SerialEnv in TorchRL), or pass one of its envs"
-            )
-
-    def survey(self) -> Survey:
-        """Of all the layers, those in workers included."""
-        whole = Survey(wrappers=[type(w).__name__ for w in self.wrappers if not _standard(w)])
-        whole.bare = all(_standard(w) or _only_rewards(w) for w in self.wrappers)
-        for layer in self.wrappers:
-            held, statistics = vars(layer), _observation_statistics(layer)
-            whole.normalised |= bool(statistics)
-            if statistics and all(map(_blank, statistics)):
-                whole.blank.append(type(layer).__name__)
-            whole.logs |= held.get("results_writer") is not None
-            if type(layer).__module__.startswith(("gymnasium.", "stable_baselines3.")):
-                whole.assigned |= {k: held[k] for k in (*SETTINGS, "scenario") if k in held}
-            if made_by(layer, "stable_baselines3"):
-                whole.awaited += filter(None, held.get("_options", ()))
-        for base in self.bases:
-            crewed = made_by(base, "pettingzoo")
-            own = Survey([base.task], base.lanes, {base.time_limit}, crewed=crewed)
-            if customised(base):
-                own.wrappers, own.bare = [type(base).__name__], False
-            whole.merge(own, self._limits[id(base)])
-        for host in self.hosts:
-            for remote in in_workers(host, _survey):
-                whole.merge(remote, self._limits[id(host)])
-        return whole
+def describe_env(env: Any) -> EnvInfo:
+    """Look through all of an env's layers."""
+    layers = EnvLayers(env)
+    whole = EnvInfo(layers=[describe_layer(layer) for layer in layers.added])
+    for base in layers.bases:
+        own = EnvInfo([base.task], base.lanes, {base.time_limit}, [], made_by(base, "pettingzoo"))
+        whole.include(own, layers.limits[id(base)])
+    for host in layers.hosts:
+        for remote in on_wrapped_envs(host, describe_env):
+            whole.include(remote, layers.limits[id(host)])
+    return whole
 
 
-def in_workers(host: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-    """`function(env, *arguments)` in each worker of a vector env, on the env that it steps."""
-    call = host.env_method if hasattr(type(host), "env_method") else host.call
-    if not getattr(host, "has_attr", lambda name: True)("call_with_wrappers"):
-        raise InputError(f"expected a uavgym env, got {type(host).__name__} of other envs")
-    answers = list(call("call_with_wrappers", _guarded, function, arguments))
-    for answer in answers:
-        if isinstance(answer, Exception):
-            raise answer
-    return answers
-
-
-def _guarded(env: Any, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    try:
-        return function(env, *arguments)
-    except Exception as error:  # which would end the worker
-        return error
-
-
-def _survey(env: Any) -> Survey:
-    return Stack(env).survey()
-
-
-def customised(base: Hooked) -> bool:
-    """Whether a subclass or an assignment replaces a method of ours, and so acts as a wrapper."""
-    ours = next(kind for kind in type(base).__mro__ if kind.__module__.startswith("uavgym."))
-    return any(
-        inspect.getattr_static(base, name) is not method
-        for name, method in inspect.getmembers_static(ours, inspect.isfunction)
-        if not name.startswith("__") and name not in _APART_FROM_PLAY
+def describe_layer(layer: Any) -> WrapperInfo:
+    """Of a wrapper, or of a base env that was altered."""
+    name, held = type(layer).__name__, vars(layer)
+    as_written = held.keys().isdisjoint(("step", "step_wait", "step_async", "reset"))
+    known = as_written and package_of(type(layer)) in _KNOWN_PACKAGES
+    known &= not isinstance(layer, BaseEnv)
+    standard = known and name in _STANDARD
+    rewards_only = as_written and _steps_as(layer, _OF_REWARDS)
+    deaf = as_written and _steps_as(layer, _OF_OBSERVATIONS_OR_ACTIONS)
+    of_rewards = [held[key] for key in ("ret_rms", "return_rms") if key in held]
+    statistics = [owner[key] for owner, key in running_statistics(layer)]
+    of_observations = [
+        each
+        for each in statistics
+        if held.get("norm_obs", True) and not any(each is other for other in of_rewards)
+    ]
+    scales = bool(statistics) or "normali" in name.lower()
+    return WrapperInfo(
+        name,
+        standard,
+        rewards_only,
+        hears_rewards=not (deaf or standard) or "Monitor" in name,
+        unknown=not (known or rewards_only or deaf),
+        normalises_rewards=bool(of_rewards) or (scales and not (known or deaf)),
+        normalises_observations=bool(of_observations),
+        blank=bool(of_observations) and all(map(_blank, of_observations)),
+        masks="action_masks" in held or hasattr(type(layer), "action_masks"),
+        logs=held.get("results_writer") is not None,
+        assigned={k: held[k] for k in (*SETTINGS, "scenario") if known and k in held},
+        awaited=[*filter(None, held.get("_options", ()) if hasattr(type(layer), "seed") else ())],
     )
 
 
-def running_statistics(layer: Any) -> list[Any]:
-    """The layer's objects that keep a `mean` and a `var`, and `update` them."""
-    own = list(vars(layer).values())
-    held = [*own, *(v for value in own if type(value) is dict for v in value.values())]
-    return [
-        value
-        for value in held
-        if hasattr(type(value), "update")
-        and {"mean", "var"} <= getattr(value, "__dict__", {}).keys()
-    ]
+def is_env(value: Any) -> bool:
+    """Whether it can be stepped and reset, whichever library made it."""
+    kind = type(value)
+    return callable(getattr(kind, "step", None)) and callable(getattr(kind, "reset", None))
 
 
-def _observation_statistics(layer: Any) -> list[Any]:
-    own = vars(layer)
-    of_rewards = [own.get("ret_rms"), own.get("return_rms")]
-    kept = running_statistics(layer) if own.get("norm_obs", True) else []
-    return [each for each in kept if not any(each is other for other in of_rewards)]
+def package_of(code: Any) -> str:
+    """The package in which a class or function was written."""
+    return str(getattr(code, "__module__", "")).partition(".")[0]
+
+
+def made_by(value: Any, package: str) -> bool:
+    """Whether it inherits from a class of this package, which need not be installed."""
+    return any(package_of(kind) == package for kind in type(value).__mro__)
+
+
+def running_statistics(layer: Any) -> Iterator[tuple[dict[Any, Any], Any]]:
+    """Where a layer holds objects that `update` a `mean` and a `var`: each dict, and the key."""
+    held = vars(layer)
+    for owner in (held, *(value for value in held.values() if type(value) is dict)):
+        for key, value in owner.items():
+            if hasattr(type(value), "update") and {"mean", "var"} <= set(_attributes(value)):
+                yield owner, key
+
+
+def _attributes(value: Any) -> dict[str, Any]:
+    return getattr(value, "__dict__", {})
 
 
 def _blank(statistics: Any) -> bool:
     mean, var = statistics.mean, statistics.var
     return isinstance(mean, np.ndarray) and not mean.any() and bool(np.all(var == 1))
+
+
+def _steps_as(layer: Any, kinds: tuple[type[Any], ...]) -> bool:
+    """Whether it has the very `step` and `reset` of one of Gymnasium's kinds of wrapper."""
+    own = type(layer)
+    return any(own.step is kind.step and own.reset is kind.reset for kind in kinds)
+
+
+def _is_altered(base: BaseEnv) -> bool:
+    """Whether a subclass or an assignment replaces a method of ours, and so acts as a wrapper."""
+    ours = next(kind for kind in type(base).__mro__ if package_of(kind) == "uavgym")
+    if hasattr(base, "action_masks") and not hasattr(ours, "action_masks"):
+        return True
+    return any(
+        name in vars(base) or getattr(type(base), name) is not method
+        for name, method in inspect.getmembers(ours, inspect.isfunction)
+        if not name.startswith(("__", "render", "close"))
+    )
 
 
 def _inside(layer: Any) -> list[Any]:
@@ -202,29 +236,5 @@ def _inside(layer: Any) -> list[Any]:
     return []
 
 
-def _declared_limit(layer: Any) -> int | None:
-    return vars(layer).get("_max_episode_steps")
-
-
 def _shortest(*limits: int | None) -> int | None:
     return min((limit for limit in limits if limit is not None), default=None)
-
-
-def _standard(layer: Any) -> bool:
-    loaded = (
-        getattr(sys.modules.get(module), name, None)
-        for module, names in _STANDARD_SB3.items()
-        for name in names
-    )
-    return type(layer) in (*_STANDARD, *loaded) and not _patched(layer)
-
-
-def _only_rewards(layer: Any) -> bool:
-    """Whether it steps and resets with the very code of Gymnasium's reward wrappers."""
-    kind = VectorRewardWrapper if isinstance(layer, VectorEnv) else gymnasium.RewardWrapper
-    inherited = all(getattr(type(layer), name) is getattr(kind, name) for name in ("step", "reset"))
-    return inherited and not _patched(layer)
-
-
-def _patched(layer: Any) -> bool:
-    return not vars(layer).keys().isdisjoint(_STEPPING)

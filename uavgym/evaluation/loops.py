@@ -1,293 +1,211 @@
-"""The plain loop of reset and step, in each library's own manner."""
+"""The plain loop of reset and step, as each library writes it. `single_loop` is the one to read.
+
+Each is a generator that never ends. It yields once after its first reset, and then after each step.
+"""
 
 import copy
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from pettingzoo import AECEnv, ParallelEnv
 
 from uavgym._errors import InputError
-from uavgym.envs.hook import Hooked
-from uavgym.evaluation.actors import plain, rows_of, stacked
-from uavgym.evaluation.layers import Stack, made_by
-from uavgym.scenario.geometry import Array
-from uavgym.tasks import Task
+from uavgym.evaluation.arrays import plain, stacked
+from uavgym.evaluation.layers import EnvLayers, made_by
 
-# (a batch of observations, which of them start an episode, whose turn it is) -> a batch of actions
-Ask = Callable[..., Any]
-Ends = tuple[Array, Array]  # for each row: terminated, and truncated
-
-
-class Loop:
-    """A single Gymnasium env. A row is one env, or one agent of an env."""
-
-    def __init__(self, env: Any) -> None:
-        self.env, self.rows = env, 1
-        self.idle = np.zeros(1, dtype=bool)  # rows whose latest step was only their reset
-
-    def spaces(self) -> tuple[Any, Any]:
-        """Of one row's observation and action."""
-        return self.env.observation_space, self.env.action_space
-
-    def reset(self, seed: int | None) -> None:
-        self._seen = self._first(seed)
-        self._starts = np.ones(self.rows, dtype=bool)
-
-    def _first(self, seed: int | None) -> Any:
-        return self.env.reset(seed=seed)[0]
-
-    def step(self, ask: Ask) -> Ends:
-        terminated, truncated = (
-            plain(flags).reshape(self.rows).astype(bool) for flags in self._step(ask)
-        )
-        self._starts = terminated | truncated
-        if self._starts.any():
-            self._restart()
-        return terminated, truncated
-
-    def _step(self, ask: Ask) -> tuple[Any, Any]:
-        (action,) = rows_of(ask(stacked([self._seen]), self._starts))
-        self._seen, _, terminated, truncated, _ = self.env.step(action)
-        return terminated, truncated
-
-    def _restart(self) -> None:
-        self.reset(None)
+# (observation, whether an episode starts) -> action, for one env, a batch, or a dict of agents.
+Act = Callable[..., Any]
+# Reward, terminated, truncated, and whether the step was only a reset; each may have rows.
+Steps = Iterator[tuple[Any, Any, Any, Any]]
+_RESET = (0.0, False, False, False)
 
 
-class GymnasiumVector(Loop):
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self.rows, self._waiting = env.num_envs, np.zeros(env.num_envs, dtype=bool)
-        stack = Stack(env)
-        # SuperSuit's state no mode, and reset within the step.
-        modes = (
-            layer.metadata.get("autoreset_mode")
-            for layer in (*stack.wrappers, *stack.bases)
-            if isinstance(layer, VectorEnv)
-        )
-        self._mode = AutoresetMode(next(filter(None, modes), AutoresetMode.SAME_STEP))
-
-    def spaces(self) -> tuple[Any, Any]:
-        if not hasattr(self.env, "single_action_space"):
-            return super().spaces()
-        return self.env.single_observation_space, self.env.single_action_space
-
-    def step(self, ask: Ask) -> Ends:
-        self.idle = self._waiting
-        ends = super().step(ask)
-        if self._mode is AutoresetMode.NEXT_STEP:  # an episode starts a step after the last ended
-            self._waiting, self._starts = self._starts, self.idle
-        return ends
-
-    def _step(self, ask: Ask) -> tuple[Any, Any]:
-        self._seen, _, terminated, truncated, _ = self.env.step(ask(self._seen, self._starts))
-        return terminated, truncated
-
-    def _restart(self) -> None:
-        if self._mode is AutoresetMode.DISABLED:
-            self._seen, _ = self.env.reset(options={"reset_mask": self._starts.copy()})
+def single_loop(env: Any, act: Act, seed: int) -> Steps:
+    """A Gymnasium env."""
+    (observation, _), start = env.reset(seed=seed), True
+    yield _RESET
+    while True:
+        observation, reward, terminated, truncated, _ = env.step(act(observation, start))
+        if start := bool(terminated or truncated):
+            observation, _ = env.reset()
+        yield reward, terminated, truncated, False
 
 
-class StableBaselines(Loop):
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self.rows = env.num_envs
+def vector_loop(envs: Any, act: Act, seed: int) -> Steps:
+    """A Gymnasium vector env, in any autoreset mode."""
+    mode, (observations, _) = _autoreset_mode(envs), envs.reset(seed=seed)
+    starts, waiting = np.ones(envs.num_envs, dtype=bool), np.zeros(envs.num_envs, dtype=bool)
+    yield _RESET
+    while True:
+        observations, reward, terminated, truncated, _ = envs.step(act(observations, starts))
+        idle, starts = waiting, _flags(terminated) | _flags(truncated)
+        if mode is AutoresetMode.NEXT_STEP:  # an episode starts a step after the last one ended
+            waiting, starts = starts, idle
+        elif mode is AutoresetMode.DISABLED and starts.any():
+            observations, _ = envs.reset(options={"reset_mask": starts.copy()})
+        yield reward, _flags(terminated), truncated, idle
 
-    def _first(self, seed: int | None) -> Any:
-        with suppress(AttributeError):  # SuperSuit's cannot be seeded
-            self.env.seed(seed)
-        return self.env.reset()
 
-    def _step(self, ask: Ask) -> tuple[Any, Any]:
-        self._seen, _, ended, infos = self.env.step(ask(self._seen, self._starts))
-        ended = np.asarray(ended, dtype=bool)
-        truncated = np.zeros(self.rows, dtype=bool)
-        for row in np.flatnonzero(ended):
+def sb3_loop(venv: Any, act: Act, seed: int) -> Steps:
+    """A `VecEnv` of stable-baselines3, which resets within the step."""
+    with suppress(AttributeError):  # SuperSuit's cannot be seeded
+        venv.seed(seed)
+    observations, starts = venv.reset(), np.ones(venv.num_envs, dtype=bool)
+    yield _RESET
+    while True:
+        observations, reward, ended, infos = venv.step(act(observations, starts))
+        starts, truncated = _flags(ended), np.zeros(len(ended), dtype=bool)
+        for row in np.flatnonzero(starts):
             truncated[row] = infos[row].get("TimeLimit.truncated", False)
-        return ended & ~truncated, truncated
-
-    def _restart(self) -> None:
-        pass
+        yield reward, starts & ~truncated, truncated, False
 
 
-class Parallel(Loop):
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self._agents = list(env.possible_agents)
-        self.rows = len(self._agents)
-
-    def spaces(self) -> tuple[Any, Any]:
-        return self.env.observation_space(self._agents[0]), self.env.action_space(self._agents[0])
-
-    def _step(self, ask: Ask) -> tuple[Any, Any]:
-        actions = rows_of(ask(stacked([self._seen[agent] for agent in self._agents]), self._starts))
-        self._seen, _, *ends, _ = self.env.step(dict(zip(self._agents, actions, strict=True)))
-        return self._shared(*ends)
-
-    def _shared(self, terminated: dict, truncated: dict) -> tuple[Any, Any]:
-        if len({bool(terminated.get(a, True) or truncated[a]) for a in self._agents}) > 1:
-            raise InputError(
-                "a wrapper ends some agents' episodes before the others': end them all at once"
-            )
-        return [any(terminated.values())] * self.rows, [any(truncated.values())] * self.rows
+def parallel_loop(env: Any, act: Act, seed: int) -> Steps:
+    """A PettingZoo env whose agents act at once."""
+    agents, (observations, _), start = list(env.possible_agents), env.reset(seed=seed), True
+    yield _RESET
+    while True:
+        actions = act({agent: observations[agent] for agent in agents}, start)
+        observations, rewards, terminations, truncations, _ = env.step(actions)
+        terminated, truncated = _shared_ends(agents, terminations, truncations)
+        if start := terminated or truncated:
+            observations, _ = env.reset()
+        yield list(rewards.values()), terminated, truncated, False
 
 
-class TurnByTurn(Parallel):
-    def _first(self, seed: int | None) -> Any:
-        self.env.reset(seed=seed)
-
-    def _step(self, ask: Ask) -> tuple[Any, Any]:
-        for _ in self._agents:
-            seen, turn = stacked([self.env.last()[0]]), self.env.agent_selection
-            self.env.step(rows_of(ask(seen, self._starts[:1], turn))[0])
-        return self._shared(self.env.terminations, self.env.truncations)
-
-
-class Skrl(GymnasiumVector):
-    """Observations and actions are flat tensors, with a row even for a single env."""
-
-    def spaces(self) -> tuple[Any, Any]:
-        return self.env.observation_space, self.env.action_space
-
-    def _first(self, seed: int | None) -> Any:
-        if "_reset_once" in vars(self.env):  # or a vector env's reset would not be passed on
-            vars(self.env)["_reset_once"] = True
-        return self.env.reset()[0]
-
-    def _step(self, ask: Ask) -> tuple[Any, Any]:
-        actions = sys.modules["torch"].as_tensor(ask(plain(self._seen), self._starts))
-        self._seen, _, terminated, truncated, _ = self.env.step(actions.reshape(self.rows, -1))
-        return terminated, truncated
-
-    def _restart(self) -> None:
-        if "_reset_once" not in vars(self.env):
-            self.reset(None)
+def turns_loop(env: Any, act: Act, seed: int) -> Steps:
+    """A PettingZoo env whose agents take turns."""
+    env.reset(seed=seed)
+    agents, start = list(env.possible_agents), True
+    yield _RESET
+    while True:
+        for _ in agents:
+            agent = env.agent_selection
+            env.step(act({agent: env.last()[0]}, start)[agent])
+        rewards = list(env.rewards.values())
+        terminated, truncated = _shared_ends(agents, env.terminations, env.truncations)
+        if start := terminated or truncated:
+            env.reset()
+        yield rewards, terminated, truncated, False
 
 
-class TorchRL(Loop):
-    """A policy with `in_keys` takes the whole TensorDict; any other, the observation in it."""
+def skrl_loop(env: Any, act: Act, seed: int) -> Steps:
+    """skrl's wrapper, whose observations and actions are flat tensors with a row for each env."""
+    batched, late = "_reset_once" in vars(env), _autoreset_mode(env) is AutoresetMode.NEXT_STEP
+    if batched:
+        env._reset_once = True  # or the reset would not be passed on
+    observations, _ = env.reset()
+    starts, waiting = np.ones(env.num_envs, dtype=bool), np.zeros(env.num_envs, dtype=bool)
+    yield _RESET
+    while True:
+        actions = sys.modules["torch"].as_tensor(act(plain(observations), starts))
+        observations, reward, terminated, truncated, _ = env.step(actions.reshape(len(starts), -1))
+        idle, starts = waiting, _flags(terminated) | _flags(truncated)
+        if late:
+            waiting, starts = starts, idle
+        elif starts.any() and not batched:
+            observations, _ = env.reset()
+        yield plain(reward), _flags(terminated), _flags(truncated), idle
 
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        if len(env.action_keys) > 1 or not isinstance(env.action_key, str):
+
+def torchrl_loop(env: Any, act: Act, seed: int) -> Steps:
+    """A TorchRL env. The policy is offered both the observations and the whole TensorDict."""
+    torch, spec, keys = sys.modules["torch"], env.action_spec, env.observation_spec.keys(True, True)
+    now, starts = env.reset(), np.ones(env.batch_size.numel(), dtype=bool)
+    yield _RESET
+    while True:
+        flat = now.reshape(len(starts))
+        observed = {key: plain(flat[key]) for key in keys}
+        actions = torch.as_tensor(act(observed.get("observation", observed), starts, now))
+        if actions.numel() != spec.shape.numel():  # indices, where the spec is one-hot
+            actions = spec.to_categorical_spec().to_one_hot(actions.reshape(*env.batch_size, -1))
+        now[env.action_key] = actions.reshape(spec.shape).to(spec.dtype)
+        with torch.no_grad():
+            stepped, now = env.step_and_maybe_reset(now)
+        starts, terminated = _flags(stepped["next", "done"]), _flags(stepped["next", "terminated"])
+        yield plain(stepped["next", "reward"]), terminated, starts & ~terminated, False
+
+
+class Interface(NamedTuple):
+    """How an env is stepped."""
+
+    loop: Callable[[Any, Act, int], Steps]
+    form: Literal["one", "batch", "agents"]  # of what the policy is shown
+    observation_space: Any  # of one env or agent; None if the env states no Gymnasium space
+    action_space: Any
+
+
+def interface_of(env: Any) -> Interface:
+    """Choose the loop by the env's type."""
+    if isinstance(env, ParallelEnv | AECEnv):
+        loop, first = (
+            turns_loop if isinstance(env, AECEnv) else parallel_loop,
+            env.possible_agents[0],
+        )
+        return Interface(loop, "agents", env.observation_space(first), env.action_space(first))
+    many_agents = hasattr(type(env), "possible_agents")
+    if made_by(env, "torchrl"):
+        if many_agents or len(env.action_keys) > 1 or not isinstance(env.action_key, str):
             raise InputError(
                 "cannot score a multi-agent TorchRL env: pass the PettingZoo env beneath it, and a "
-                "function from an agent's observation to its action"
+                "function from its dict of observations to a dict of actions"
             )
-        self.rows = int(env.batch_size.numel())
-
-    def spaces(self) -> tuple[Any, Any]:
-        return None, Stack(self.env).bases[0].task.codec.space()
-
-    def _first(self, seed: int | None) -> Any:
-        return self.env.reset()
-
-    def _step(self, ask: Ask) -> tuple[Any, Any]:
-        torch, env, seen = sys.modules["torch"], self.env, self._seen
-        keys = list(env.observation_spec.keys(True, True))
-        flat = seen.reshape(self.rows)
-        observed = {key: plain(flat[key]) for key in keys}
-        answer = ask(observed.get("observation", observed), self._starts, tensordict=seen)
-        if answer is not seen:
-            spec, actions = env.action_spec, torch.as_tensor(answer)
-            if actions.numel() != spec.shape.numel():  # indices, where the spec is one-hot
-                actions = spec.to_categorical_spec().to_one_hot(
-                    actions.reshape(*env.batch_size, -1)
-                )
-            seen[env.action_key] = actions.reshape(spec.shape).to(spec.dtype)
-        with torch.no_grad():
-            stepped, self._seen = env.step_and_maybe_reset(seen)
-        terminated = stepped["next", "terminated"]
-        return terminated, stepped["next", "done"] & ~terminated
-
-    def _restart(self) -> None:
-        pass
-
-
-class OwnEnv(Hooked):
-    """A bare env, for a policy that cannot tell it from the one that was passed."""
-
-    render_mode = None
-
-    def __init__(self, task: Task, lanes: int, time_limit: int | None) -> None:
-        self._task, self._lanes, self._limit = task, lanes, time_limit
-
-    @property
-    def lanes(self) -> int:
-        return self._lanes
-
-    def _unstarted(self, rng: np.random.Generator | None) -> dict[str, Any]:
-        return {}
-
-    def reset(self, ended: Array | None = None) -> None:
-        script: Any = self.script
-        if ended is None:
-            self._elapsed, ended = np.zeros(script.rows), np.ones(script.rows, dtype=bool)
-        script.restart(np.flatnonzero(ended))
-        self._elapsed[ended] = 0
-
-    def step(self, actions: Any) -> Ends:
-        script: Any = self.script
-        _, terminated, _ = script.step(self._task.codec.decode(actions, script.rows)[0])
-        self._elapsed += 1
-        return terminated, self._elapsed == self._limit
-
-
-class Own(Loop):
-    def __init__(self, env: OwnEnv) -> None:
-        super().__init__(env)
-        self.rows = env.lanes * env.task.rows
-
-    def spaces(self) -> tuple[Any, Any]:
-        return self.env.task.shape()
-
-    def _first(self, seed: int | None) -> Any:
-        self.env.reset()
-
-    def step(self, ask: Ask) -> Ends:
-        terminated, truncated = self.env.step(ask(self.env.script.observe(), self._starts))
-        self._starts = terminated | truncated
-        if self._starts.any():
-            self.env.reset(self._starts)
-        return terminated, truncated
-
-
-def loop_for(env: Any) -> Loop:
-    if isinstance(env, OwnEnv):
-        return Own(env)
+        return Interface(torchrl_loop, "batch", None, EnvLayers(env).bases[0].task.codec.space())
     if isinstance(env, VectorEnv):
-        return GymnasiumVector(env)
-    if isinstance(env, ParallelEnv):
-        return Parallel(env)
-    if isinstance(env, AECEnv):
-        return TurnByTurn(env)
+        single = "single_" if hasattr(env, "single_action_space") else ""  # SuperSuit's have none
+        spaces = (getattr(env, f"{single}{name}_space") for name in ("observation", "action"))
+        return Interface(vector_loop, "batch", *spaces)
     if hasattr(type(env), "step_wait"):
-        return StableBaselines(env)
-    many_agents = hasattr(type(env), "possible_agents")
-    if made_by(env, "torchrl") and not many_agents:
-        return TorchRL(env)
+        return Interface(sb3_loop, "batch", env.observation_space, env.action_space)
     if made_by(env, "skrl") and not many_agents:
-        return Skrl(env)
+        return Interface(skrl_loop, "batch", env.observation_space, env.action_space)
     if not (many_agents or hasattr(type(env), "__len__")):
-        return Loop(env)
+        return Interface(single_loop, "one", env.observation_space, env.action_space)
     raise InputError(
         f"cannot step a {type(env).__name__}: pass the Gymnasium or PettingZoo env that it holds, "
         "and let the policy do what this wrapper does to observations and actions"
     )
 
 
-def random_actions(loop: Loop, seed: int) -> Ask:
-    space = copy.deepcopy(loop.spaces()[1])
+def calls_a_step(env: Any) -> int:
+    """How often its loop calls the policy for each step."""
+    return len(env.possible_agents) if isinstance(env, AECEnv) else 1
+
+
+def random_actions(env: Any, seed: int) -> Act:
+    """A policy that knows nothing, for learning about an env's wrappers."""
+    interface = interface_of(env)
+    space = copy.deepcopy(interface.action_space)
     space.seed(seed)
-    torchrl = isinstance(loop, TorchRL)
 
-    def ask(seen: Any, starts: Array, turn: Any = None, tensordict: Any = None) -> Any:
-        if torchrl:
-            return loop.env.rand_action(tensordict)
-        return stacked([space.sample()] * len(starts))
+    def act(observation: Any, starts: Any, tensordict: Any = None) -> Any:
+        if tensordict is not None:
+            return env.rand_action(tensordict)[env.action_key]
+        if interface.form == "agents":
+            return {agent: space.sample() for agent in observation}
+        return stacked([space.sample()] * len(starts)) if np.ndim(starts) else space.sample()
 
-    return ask
+    return act
+
+
+def _flags(values: Any) -> Any:
+    return np.ravel(plain(values)).astype(bool)
+
+
+def _autoreset_mode(env: Any) -> AutoresetMode:
+    layers = EnvLayers(env)
+    vectors = (each for each in (*layers.wrappers, *layers.bases) if isinstance(each, VectorEnv))
+    modes = filter(None, (each.metadata.get("autoreset_mode") for each in vectors))
+    return AutoresetMode(next(modes, AutoresetMode.SAME_STEP))  # SuperSuit's state none
+
+
+def _shared_ends(agents: list[str], terminations: Any, truncations: Any) -> tuple[bool, bool]:
+    if len({bool(terminations.get(agent, True) or truncations[agent]) for agent in agents}) > 1:
+        raise InputError(
+            "a wrapper ends some agents' episodes before the others': end them all at once"
+        )
+    return any(terminations.values()), any(truncations.values())

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from uavgym._errors import InputError
 from uavgym.envs.settings import refuse_assignment
-from uavgym.evaluation.layers import Survey
+from uavgym.evaluation.layers import EnvInfo
 from uavgym.tasks import Task
 from uavgym.tasks.stored import warn_if_another_city
 
@@ -19,16 +19,18 @@ UNFELT = {
 }  # fmt: skip
 
 
-def check_settings(survey: Survey) -> None:
+def check_settings(info: EnvInfo) -> None:
     """Neither scoring nor training would meet a setting that has not reached the base envs."""
-    task = survey.tasks[0]
-    for options in {id(each): each for each in survey.awaited}.values():  # a batch shares one
+    task = info.tasks[0]
+    awaited = {id(each): each for layer in info.layers for each in layer.awaited}
+    for options in awaited.values():  # of which a batch shares one
         asked = {name: value for name, value in options.items() if name in task.accepted}
         if asked and task.replace(**asked) != task:
             raise InputError(
                 f"set_options has yet to change {', '.join(asked)}: call the env's reset() first"
             )
-    for name, value in survey.assigned.items():
+    assigned = {name: value for layer in info.layers for name, value in layer.assigned.items()}
+    for name, value in assigned.items():
         now: Any = task.scenario if name == "scenario" else task.keywords().get(name, value)
         if not np.array_equal(value, now):
             warnings.warn(
@@ -37,21 +39,23 @@ def check_settings(survey: Survey) -> None:
             )
 
 
-def warn_of_training(name: str, model: Any, task: Task, survey: Survey) -> None:
+def warn_of_training(name: str, model: Any, task: Task, info: EnvInfo) -> None:
+    """Warn where a model is scored on another city, or without a wrapper that it relies on."""
     if trained := getattr(model, "uavgym_keywords", None):
         warn_if_another_city(trained, task, name)
-    present = {*survey.wrappers, *UNFELT}
+    present = {*info.wrappers, *UNFELT}
     missing = [each for each in getattr(model, "uavgym_wrappers", ()) if each not in present]
-    if _learned_normalised(model) and not survey.normalised:
+    if _learned_normalised(model, task) and not any(w.normalises_observations for w in info.layers):
         missing = [each for each in missing if each != "VecNormalize"]
         warnings.warn(
             f"{name} was trained under VecNormalize and is scored without it, on observations that "
             "it has never seen: pass its VecNormalize env, or one from VecNormalize.load",
             stacklevel=3,
         )
-    if survey.blank and hasattr(model, "get_vec_normalize_env"):
+    blank = [layer.name for layer in info.layers if layer.blank]
+    if blank and hasattr(model, "get_vec_normalize_env"):
         warnings.warn(
-            f"{survey.blank[0]} has seen no observation and is frozen, so {name} is scored on "
+            f"{blank[0]} has seen no observation and is frozen, so {name} is scored on "
             "unscaled ones: pass the env that it was trained on, or restore that env's statistics",
             stacklevel=3,
         )
@@ -63,7 +67,20 @@ def warn_of_training(name: str, model: Any, task: Task, survey: Survey) -> None:
         )
 
 
-def warn_of_other_actions(model: Any, space: Any) -> None:
+def check_fit(model: Any, observation_space: Any, action_space: Any) -> None:
+    """Refuse a model for other observations than a wrapped env's, and warn of other actions."""
+    if observation_space is None or not hasattr(model, "observation_space"):
+        return
+    ours, theirs = (getattr(s, "shape", None) for s in (model.observation_space, observation_space))
+    if ours and theirs and sorted(ours) != sorted(theirs):  # SB3 transposes images
+        raise InputError(
+            f"the policy was made for another env: it takes observations {ours}, while this "
+            f"one gives {theirs}; pass the env with the wrappers that it was trained with"
+        )
+    _warn_of_other_actions(model, action_space)
+
+
+def _warn_of_other_actions(model: Any, space: Any) -> None:
     """Through wrappers such actions may be taken, and mean something else than they did."""
     own = getattr(model, "action_space", None)
     if not (
@@ -82,7 +99,7 @@ def warn_of_other_actions(model: Any, space: Any) -> None:
         )
 
 
-def _learned_normalised(model: Any) -> bool:
+def _learned_normalised(model: Any, task: Task) -> bool:
     if not hasattr(model, "get_vec_normalize_env"):
         return False
     if (normaliser := model.get_vec_normalize_env()) is not None:
@@ -91,4 +108,6 @@ def _learned_normalised(model: Any) -> bool:
     before, after = (vars(model).get(key) for key in ("_last_original_obs", "_last_obs"))
     if not (isinstance(before, np.ndarray) and isinstance(after, np.ndarray)):
         return False
-    return bool((after[..., 0] % 1).any())  # a count is whole, unless it was normalised
+    # A count is whole unless it was normalised, and so is the 1 that follows a user's position.
+    whole = 0 if task.positions is None else 2
+    return bool((after[..., whole : whole + 1] % 1).any())

@@ -9,6 +9,7 @@ from typing import Any
 from uavgym._errors import InputError
 from uavgym._files import read_json
 from uavgym.evaluation.tables import ResultTable, figure, form_for
+from uavgym.scenario import objectives
 
 RESULTS_FILE = "results.json"
 REFERENCE = "majority-vote"
@@ -17,17 +18,34 @@ _UNITS = {
     "success": "success probability",
     "rate": "rate (Mbit/s)",
     "fairness": "geometric-mean rate (Mbit/s)",
+    "min-rate": "least rate (Mbit/s)",
 }
 
 
 @dataclass(frozen=True)
 class Result:
-    """One policy's value.
+    """One policy's value. Rewards are in the objective's unit, and each `ci95` is the half-width
+    of a 95% interval. A field that does not apply is None.
 
-    `ci95` is the half-width of a 95% interval on `mean`. `exact` has no sampling noise. `score` is
-    0 for the task's fixed baseline and 1 for its reference, which `Comparison.optimum` qualifies.
-    In a comparison, `difference` is from its reference policy on the same users. On a fleet, `mean`
-    is over all cells that have users, and `middle_mean` is the middle cell's.
+    Attributes:
+        policy: Its name.
+        mean: The env's own mean reward in a slot. On a fleet, it is over the cells that have users.
+        ci95: Of `mean`.
+        exact: The long-run mean, with no sampling noise. Only a deterministic policy of the present
+            counts has one.
+        score: 0 for the task's fixed baseline and 1 for its reference, which `Comparison.optimum`
+            qualifies.
+        difference: In a comparison, `mean` less that of the reference policy on the same users.
+        difference_ci95: Of `difference`.
+        verdict: "better", "worse", or "tie" if the difference's interval holds zero.
+        middle_mean: On a fleet, the mean of the middle cell.
+        middle_ci95: Of `middle_mean`.
+        score_ci95: Of `score`. It is None where the score has no sampling noise.
+        rate: On the 3D ids, the users' mean rate in Mbit/s, over the same steps as `mean`.
+        fairness: Likewise the geometric mean of their rates, in Mbit/s.
+        jain: Likewise Jain's index of their rates.
+        sees_more: Whether it acts on more than the env's observations: users' places, rewards or
+            `info`. It is None where that could not be told, or was not asked.
     """
 
     policy: str
@@ -37,31 +55,42 @@ class Result:
     score: float | None = None
     difference: float | None = None
     difference_ci95: float | None = None
-    verdict: str | None = None  # "better", "worse" or "tie"
+    verdict: str | None = None
     middle_mean: float | None = None
     middle_ci95: float | None = None
-    score_ci95: float | None = None  # None where the score has no sampling noise
-    # On the 3D ids, the means of these keys of `info`, over the same steps as `mean`.
+    score_ci95: float | None = None
     rate: float | None = None
     fairness: float | None = None
     jain: float | None = None
-    # Whether it acts on more than the env's observations: users' places, rewards or `info`.
-    sees_more: bool | None = None  # None where that could not be told
+    sees_more: bool | None = None
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Policies scored on the same users. Index it by a policy's name."""
+    """Policies scored on the same users. Index it by a policy's name to get its `Result`.
+
+    Attributes:
+        env: The env's id.
+        scenario: Its keywords, with every default written out.
+        seed: The seed that chose the users.
+        steps: How many rewards are behind each mean.
+        reference: The policy that differences are from.
+        results: One for each policy, in the order given.
+        optimum: What a score of 1 is: "exact", "searched", "bounded" or "planned". It is None
+            where the task has no score.
+        score_bound: A score that no policy of the observations can expect to pass, if one is known.
+        notes: What a reader of the table needs to know. Publish them with it.
+    """
 
     env: str
     scenario: dict[str, Any]
     seed: int
-    steps: int  # the rewards behind each mean
+    steps: int
     reference: str
     results: list[Result]
-    optimum: str | None = None  # what a score of 1 is: "exact", "searched" or "bounded"
+    optimum: str | None = None
     score_bound: float | None = None
-    notes: list[str] = field(default_factory=list)  # what a reader of the table needs to know
+    notes: list[str] = field(default_factory=list)
 
     def __getitem__(self, policy: str) -> Result:
         return {result.policy: result for result in self.results}[policy]
@@ -70,25 +99,33 @@ class Comparison:
         return self.to_markdown()
 
     def to_dict(self) -> dict[str, Any]:
+        """Give all its fields as plain values, ready for JSON."""
         return asdict(self)
 
     def to_csv(self) -> str:
+        """Give a CSV file's text, with a row for each policy and its numbers in full."""
         return table_of(self).to_csv()
 
     def to_markdown(self) -> str:
+        """Give a Markdown table, which is also what `print` shows."""
         return table_of(self).to_markdown()
 
     def to_latex(self) -> str:
+        """Give a LaTeX `tabular` that needs no package."""
         return table_of(self).to_latex()
 
 
 def unit_of(settings: Mapping[str, Any]) -> str:
     """What the reward measures, from an env's keywords."""
-    unit = _UNITS[settings["objective"]]
+    objective = settings["objective"]
+    name = objectives.name_of(objective)
+    unit = f"{name} ({objectives.unit_of(objective)})"
+    unit = _UNITS.get(name, unit) if isinstance(objective, str) else unit
     return f"{unit}, less energy" if settings.get("energy_weight") else unit
 
 
 def table_of(comparison: Comparison) -> ResultTable:
+    """The table of a comparison, without the columns that are empty."""
     results = comparison.results
     form = form_for(max(abs(result.mean) for result in results))
     columns = {
@@ -126,7 +163,17 @@ def from_dict(document: dict[str, Any]) -> Comparison:
 
 
 def load_results(path: str | os.PathLike[str]) -> Comparison:
-    """Open what `uavgym benchmark` saved: its folder, or the results.json in it."""
+    """Open the results that `uavgym benchmark` saved.
+
+    Args:
+        path: The run's folder, or the results.json in it.
+
+    Returns:
+        The comparison, as `compare` returned it.
+
+    Raises:
+        InputError: The file is missing or damaged, or has a newer format.
+    """
     file = Path(path, RESULTS_FILE) if Path(path).is_dir() else Path(path)
     try:
         return from_dict(read_json(file))

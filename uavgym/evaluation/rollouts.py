@@ -11,6 +11,7 @@ from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.statistics import MOST_UNITS, Tally
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
+from uavgym.tasks.agents import TeamSplit
 from uavgym.world.motion import EPISODE_STEPS
 from uavgym.world.simulator import Simulator
 from uavgym.world.users import Users, batch_cells
@@ -89,45 +90,39 @@ class Schedule:
         """Fresh simulators, each with its items."""
         return ((make(), items) for items, make in self.makers())
 
-    def play(self, actor: Actor, watch: Callable[..., None] | None = None) -> "Rollout":
-        """Ask the policy for a whole batch at a time: right only if its rows are independent.
-
-        `watch` is shown each batch's observations and commands, and in flight their slot.
-        """
-        task, rollout = self.task, Rollout(self)
+    def play(self, actor: Actor) -> "Rollout":
+        """Ask the policy for a whole batch at a time: right only if its rows are independent."""
+        rollout = Rollout(self)
         for simulator, items in self.batches():
-            actor.forget()
-            if task.episodic:
-                self._fly(actor, simulator, items, rollout, watch)
-                continue
-            actor.fresh = False  # most steps are not an episode's first
-            positions = _commands(task, actor, simulator)
-            if watch is not None:
-                watch(simulator.observe(), positions)
-            if rollout.measures:
-                rewards, info = task.radio.serve(simulator.users, positions)
+            if self.task.episodic:
+                self._fly(actor, simulator, items, rollout)
             else:
-                rewards, info = simulator.preview(positions), {}
-            rollout.add(items, rewards, task.counted(simulator.users), positions, info)
+                self._serve(simulator, items, decide(self.task, actor, simulator), rollout)
         return rollout
 
-    def _fly(
-        self,
-        actor: Actor,
-        simulator: Simulator,
-        items: Array,
-        rollout: "Rollout",
-        watch: Callable[..., None] | None,
+    def replay(self, positions: Array) -> "Rollout":
+        """What a deployment earns from these positions, one for each row of each item."""
+        rollout, by_item = Rollout(self), positions.reshape(self.items, -1, *positions.shape[1:])
+        for simulator, items in self.batches():
+            self._serve(simulator, items, np.concatenate(by_item[items]), rollout)
+        return rollout
+
+    def _serve(
+        self, simulator: Simulator, items: Array, positions: Array, rollout: "Rollout"
     ) -> None:
+        if rollout.measures:
+            rewards, info = self.task.radio.serve(simulator.users, positions)
+        else:
+            rewards, info = simulator.preview(positions), {}
+        rollout.add(items, rewards, self.task.counted(simulator.users), positions, info)
+
+    def _fly(self, actor: Actor, simulator: Simulator, items: Array, rollout: "Rollout") -> None:
         """Slots after the battery has emptied pay 0."""
         lengths, flying = self.lengths(items), np.ones(simulator.rows, dtype=bool)
         totals = np.zeros((1 + len(rollout.measures), simulator.rows))
         path = np.zeros(simulator.motion.position.shape)
         for slot in range(lengths.max()):
-            commands = _commands(self.task, actor, simulator)
-            if watch is not None:
-                watch(simulator.observe(), commands, slot)
-            reward, terminated, info = simulator.step(commands)
+            reward, terminated, info = simulator.step(decide(self.task, actor, simulator))
             paid = flying & (slot < lengths)
             totals += np.array([reward, *(info[name] for name in rollout.measures)]) * paid
             path += (info["position"].T * paid).T
@@ -166,6 +161,7 @@ class Rollout:
         self.tally.add(items, rewards, weights)
 
     def merge(self, other: "Rollout") -> None:
+        """Add the rewards that another process gathered."""
         self.tally.merge(other.tally)
         if self.middle is not None and other.middle is not None:
             self.middle.merge(other.middle)
@@ -177,20 +173,31 @@ class Rollout:
 
 def decide(task: Task, actor: Actor, simulator: Simulator) -> Array:
     """The commands that the policy gives now. With a new simulator, its episodes begin."""
-    if simulator is not actor.simulator:
-        actor.forget()
-        actor.simulator = simulator
-    return _commands(task, actor, simulator)
-
-
-def _commands(task: Task, actor: Actor, simulator: Simulator) -> Array:
-    return task.codec.decode(actor.act(simulator.observe(), simulator.users), simulator.rows)[0]
+    start, actor.simulator = simulator is not actor.simulator, simulator
+    if actor.takes_masks and hasattr(simulator.motion, "allowed"):
+        actor.masks = simulator.motion.allowed
+    seen = task.agent_split().observe(simulator) if actor.per_agent else simulator.observe()
+    return _commands(task, actor, seen, simulator.users, start)
 
 
 def positions_for(task: Task, actor: Actor, counts: Array) -> Array:
     """Where a policy goes for each row of counts, at the start of an episode."""
     found = []
     for part in np.split(counts.astype(np.float32), range(2**15, len(counts), 2**15)):
-        actor.forget()
-        found.append(task.codec.decode(actor.act(part), len(part))[0])
+        if actor.per_agent:
+            part = TeamSplit(task).numbered(part[:, None].repeat(task.uavs, axis=1))
+        found.append(_commands(task, actor, part, None, True))
     return np.concatenate(found)
+
+
+def _commands(
+    task: Task, actor: Actor, observations: Array, users: Users | None, start: bool
+) -> Array:
+    starts = np.full(len(observations), start)
+    if actor.built_in:
+        actions = actor.act_for(observations, users, starts)
+    else:
+        actions = actor.act(observations, starts)
+    if actor.per_agent:
+        return task.codec.decode(task.agent_split().joined(actions), len(starts) // task.uavs)[0]
+    return task.codec.decode(actions, len(starts))[0]

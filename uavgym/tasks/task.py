@@ -176,11 +176,6 @@ class Task:
         """The `start` option of a reset, checked. None where there is no such option."""
         return None
 
-    def crew(self) -> Any:
-        from uavgym.tasks.crews import OwnCells, SharedCell
-
-        return (OwnCells if self.agent_split().name == "uav_fleet_v0" else SharedCell)(self)
-
     def agent_split(self) -> "AgentSplit":
         """How PettingZoo's agents share this task."""
         raise InputError(

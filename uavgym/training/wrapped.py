@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import gymnasium
@@ -22,19 +23,17 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
 from uavgym._errors import InputError
 from uavgym.envs.settings import SETTINGS
-from uavgym.evaluation.actors import rows_of, stacked
-from uavgym.evaluation.layers import Stack
+from uavgym.evaluation.arrays import rows_of, stacked
+from uavgym.evaluation.layers import EnvLayers, describe_env
 from uavgym.evaluation.provenance import check_settings
-from uavgym.evaluation.snapshots import Snapshot
-from uavgym.evaluation.stations import Rig
 from uavgym.scenario.geometry import Array
 from uavgym.tasks import Task
-from uavgym.training.shaping import KEEPS_SETTINGS, Takings
+from uavgym.training.shaping import KEEPS_SETTINGS, RewardTally
 from uavgym.training.stored_spaces import storable
 
 COPIES = 64  # more would not be quicker, as each is stepped in Python
 _SAMPLE = 2048  # observations that a network's scaling is fitted to
-_TRIAL_STEPS = 32  # of a copy, to see whether it leaves the original alone
+_TRIAL_STEPS = 32  # of a copy, to see whether copies are independent
 _SCREENS = (HumanRendering, RecordVideo, RenderCollection)
 _RECORDERS = {*_SCREENS, RecordEpisodeStatistics}
 
@@ -67,26 +66,25 @@ def examine(env: Any) -> Passed:
     """Find which wrappers can be trained through, and warn of the others by name."""
     if isinstance(env, Task):
         return Passed(env, [], None)
-    stack = Stack(env)
-    survey = stack.survey()
-    check_settings(survey)
-    lanes = env.num_envs if isinstance(env, VecEnv) else survey.lanes
-    passed = Passed(env, list(dict.fromkeys(survey.wrappers)), survey.time_limit, lanes)
+    info = describe_env(env)
+    check_settings(info)
+    lanes = env.num_envs if isinstance(env, VecEnv) else info.lanes
+    passed = Passed(env, list(dict.fromkeys(info.wrappers)), info.time_limit, lanes)
     if not passed.wrappers:
-        if survey.logs:
+        if any(layer.logs for layer in info.layers):
             warnings.warn(
                 "train leaves out Monitor, whose file stays empty, as it steps a batch of its own: "
                 "the learning curve is curve.csv in out",
                 stacklevel=3,
             )
-        survey.require_one_flight_limit()
+        info.require_one_flight_limit()
         return passed
     if not isinstance(env, gymnasium.Env | VecEnv):
         passed.drop_wrappers("it can step a Gymnasium env or stable-baselines3's VecEnv, no other")
     elif not (storable(env.observation_space) and storable(env.action_space, nested=False)):
         passed.drop_wrappers("stable-baselines3 cannot take these spaces; try FlattenObservation")
     else:
-        kinds = {type(layer) for layer in stack.wrappers}
+        kinds = {type(layer) for layer in EnvLayers(env).wrappers}
         felt = set(passed.wrappers) - {kind.__name__ for kind in kinds & _RECORDERS}
         if not felt:
             passed.drop_wrappers("they only record, and the batched simulator is far quicker")
@@ -96,7 +94,7 @@ def examine(env: Any) -> Passed:
 
 def most_envs(env: gymnasium.Env[Any, Any]) -> int:
     """How many of this env training can step, itself included."""
-    if any(isinstance(layer, _SCREENS) for layer in Stack(env).wrappers):
+    if any(isinstance(layer, _SCREENS) for layer in EnvLayers(env).wrappers):
         return 1  # copies would all write to one screen or file
     if why := _why_not_copied(env):
         warnings.warn(
@@ -108,35 +106,38 @@ def most_envs(env: gymnasium.Env[Any, Any]) -> int:
 
 def _why_not_copied(env: gymnasium.Env[Any, Any]) -> str:
     """A copy shares its functions with the original, and whatever those reach."""
+    (base,) = EnvLayers(env).bases
+    reads = base.reads
     try:
-        twin = copy.deepcopy(env)
-    except Exception as error:
-        return repr(error)
-    with Rig(env) as rig:
-        rig.each("seal")
-        original = Snapshot(Stack(env).wrappers)
-        try:
-            _try_out(twin)
-            shared = original.changed("memory")
-        except Exception as error:
-            return f"a function in it may still read the original, as a copy raised {error!r}"
-        finally:
-            original.restore()
+        _, first, _, second, third = (_try_out(copy.deepcopy(env), s) for s in (1, 0, 1, 0, 0))
+    except Exception as error:  # whatever stops a copy, the env itself can still be trained on
+        if base.reads == reads:
+            return repr(error)
+    if base.reads > reads:
+        return "a function in it may still read the original"
+    # Noise sets copies that play the same episode equally far apart. A shared memory does not.
+    gaps = [np.abs(a - b).sum() for a, b in combinations((first, second, third), 2)]
+    shared = min(gaps) < max(gaps) / 2
     return "copies would write to one variable; keep it on the wrapper" if shared else ""
 
 
-def _try_out(env: gymnasium.Env[Any, Any]) -> None:
-    env.reset(seed=0)
-    env.action_space.seed(0)
+def _try_out(env: gymnasium.Env[Any, Any], seed: int) -> Array:
+    """The observations and rewards of a few random steps."""
+    env.reset(seed=seed)
+    env.action_space.seed(seed)
+    met: list[Any] = []
     for _ in range(_TRIAL_STEPS):
-        if any(env.step(env.action_space.sample())[2:4]):
+        observation, reward, terminated, truncated, _ = env.step(env.action_space.sample())
+        met += [spaces.flatten(env.observation_space, observation), [reward]]
+        if terminated or truncated:
             env.reset()
+    return np.concatenate(met, dtype=float)
 
 
 @contextmanager
 def unwatched(env: Any) -> Iterator[None]:
     """A window would show every step of every copy, at a pace fit for watching."""
-    shown = [] if isinstance(env, Task) else Stack(env).bases
+    shown = [] if isinstance(env, Task) else EnvLayers(env).bases
     shown = [base for base in shown if base.render_mode == "human"]
     for base in shown:
         base.render_mode = None
@@ -164,7 +165,7 @@ class WrappedEnv(VecEnvWrapper):
 
     def __init__(self, env: Any, n_envs: int, episodic: bool) -> None:
         self.greedy: Callable[[Any], Array] | None = None
-        self.takings, self._episodic, self._twins = Takings(), episodic, None
+        self.takings, self._episodic, self._twins = RewardTally(), episodic, None
         if not isinstance(env, VecEnv):
             if n_envs > 1:
                 self._twins = DummyVecEnv([partial(copy.deepcopy, env)] * n_envs)

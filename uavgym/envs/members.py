@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from uavgym.envs.vector import NativeVectorEnv
 
 
-class Row(Configured):
+class MemberEnv(Configured):
     """Answers as a single env would. Attributes that a user sets on it stay with it."""
 
     metadata = METADATA
@@ -27,7 +27,7 @@ class Row(Configured):
         return self._batch.task
 
     @property
-    def unwrapped(self) -> "Row":
+    def unwrapped(self) -> "MemberEnv":
         return self
 
     @property
@@ -67,6 +67,9 @@ class Row(Configured):
     def user_rates(self) -> Array:
         return self._batch.per_row("user_rates")[self._index].copy()
 
+    def action_masks(self) -> Array:
+        return self._batch.per_row("action_masks")[self._index].copy()
+
     def has_wrapper_attr(self, name: str) -> bool:
         return hasattr(self, name)
 
@@ -74,7 +77,10 @@ class Row(Configured):
         return getattr(self, name)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
-        if isinstance(getattr(Row, name, None), property) and name not in ("task", "scenario"):
+        if isinstance(getattr(MemberEnv, name, None), property) and name not in (
+            "task",
+            "scenario",
+        ):
             raise InputError(f"{name} cannot be assigned: make a new env")
         if done := force or hasattr(self, name):
             setattr(self, name, value)

@@ -1,6 +1,6 @@
 """What release 0.2.0 made of wrappers, vector envs and kinds of policy, by its public names alone.
 
-`python tests/evaluation/released_scoring.py` prints the record. fixtures/released-scoring.json is
+`python tests/released_scoring.py` prints the record. fixtures/released-scoring.json is
 its output at commit 37572a1, and is never regenerated.
 """
 

@@ -1,7 +1,7 @@
 """A schedule's users, dealt out an episode at a time to envs that are really stepped."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -14,11 +14,11 @@ from uavgym.world.simulator import Simulator
 from uavgym.world.users import Users, batch_cells
 
 RECORDED_USERS = 2**24  # of a batch of flights at a time, at 16 bytes each
-_LONGEST_PART, _POOL = 100_000, 2**16
+_LONGEST_EPISODE, _SPARE_PLACES = 100_000, 2048
 
 
 @dataclass
-class Part:
+class ScheduledEpisode:
     """In flight, one item and its slots. Elsewhere, consecutive items and one slot for each."""
 
     first: int
@@ -26,7 +26,8 @@ class Part:
     slots: list[Users]
 
 
-def episodes(schedule: Schedule) -> Iterator[Part]:
+def episodes(schedule: Schedule) -> Iterator[ScheduledEpisode]:
+    """The users that `Schedule.play` meets in batches."""
     if schedule.task.episodic:
         return _flights(schedule)
     task = schedule.task
@@ -34,11 +35,11 @@ def episodes(schedule: Schedule) -> Iterator[Part]:
     return _runs(task, slots, schedule.time_limit)
 
 
-def _runs(task: Task, slots: Iterator[Users], length: int) -> Iterator[Part]:
+def _runs(task: Task, slots: Iterator[Users], length: int) -> Iterator[ScheduledEpisode]:
     most = batch_cells(task.scenario, RECORDED_USERS // 4 // task.rows)
     first = 0
-    while run := list(islice(slots, min(length, most, _LONGEST_PART))):
-        yield Part(first, len(run), run)
+    while run := list(islice(slots, min(length, most, _LONGEST_EPISODE))):
+        yield ScheduledEpisode(first, len(run), run)
         first += len(run)
 
 
@@ -53,11 +54,6 @@ def slots_of(users: Users, rows: int) -> Iterator[Users]:
             yield Users(part.coordinates, part.owner - first, rows, part.fades)
 
 
-def too_large_to_record(schedule: Schedule) -> bool:
-    """Whether a batch of flights has to be simulated more than once to be dealt out."""
-    return schedule.task.episodic and _rows_at_once(schedule) < schedule.batch_items
-
-
 def _rows_at_once(schedule: Schedule) -> int:
     task = schedule.task
     fades = task.uavs if task.scenario.fading else 0
@@ -66,7 +62,7 @@ def _rows_at_once(schedule: Schedule) -> int:
     )
 
 
-def _flights(schedule: Schedule) -> Iterator[Part]:
+def _flights(schedule: Schedule) -> Iterator[ScheduledEpisode]:
     """Users ignore the UAVs, so a batch can be recorded first and then told row by row."""
     size = _rows_at_once(schedule)
     for items, make in schedule.makers():
@@ -74,7 +70,7 @@ def _flights(schedule: Schedule) -> Iterator[Part]:
             some = items[low : low + size]
             page = _record(make(), low, low + len(some), schedule.time_limit)
             for row, length in enumerate(schedule.lengths(some).tolist()):
-                yield Part(int(some[row]), length, [_row(row, *slot) for slot in page])
+                yield ScheduledEpisode(int(some[row]), length, [_row(row, *slot) for slot in page])
             page.clear()
 
 
@@ -96,51 +92,35 @@ def _row(row: int, coordinates: Array, fades: Array | None, bounds: Array) -> Us
     )
 
 
-class Places:
-    """Places where users may stand, grouped so that no sensor can tell those of a group apart."""
-
-    def __init__(self, task: Task, seed: int) -> None:
-        self._task, self._rng = task, stream(seed, 1)
-        pool = task.terrain.scatter(self._rng, _POOL)
-        groups = self._group_of(pool)
-        order = np.argsort(groups)
-        self._pool, self._groups = pool[:, order], groups[order]
-
-    def _group_of(self, coordinates: Array) -> Array:
-        group = self._task.areas.area_of(coordinates).astype(np.intp)
-        for sensor in getattr(self._task.sensor, "sensors", ()):
-            if sensor is not self._task.areas and hasattr(sensor, "area_of"):
-                group = group * sensor.size + sensor.area_of(coordinates)
-        return group
-
-    def disguised(self, part: Part) -> Part:
-        """The same observations from other places and wild fades, so that the rewards differ."""
-        return replace(part, slots=[self._disguise(users) for users in part.slots])
-
-    def _disguise(self, users: Users) -> Users:
-        groups, rng = self._group_of(users.coordinates), self._rng
-        low, high = self._groups.searchsorted(groups), self._groups.searchsorted(groups + 1)
-        picks = low + (rng.random(len(groups)) * (high - low)).astype(np.intp)
-        moved = np.where(high > low, self._pool.take(picks, axis=1, mode="clip"), users.coordinates)
-        fades = rng.lognormal(rng.normal(0, 4), 2, (*self._task.draw.links, len(groups)))
-        return Users(moved, users.owner, users.cells, fades)
-
-    def having(self, counts: Array, length: int) -> Iterator[Part]:
-        """Episodes whose steps have these counts."""
-        size = max(1, 2**18 // max(int(counts.sum(axis=1).max()), counts.shape[1]))
-        blocks = (self._users(counts[i : i + size]) for i in range(0, len(counts), size))
-        return _runs(self._task, (s for users in blocks for s in slots_of(users, 1)), length)
-
-    def _users(self, counts: Array) -> Users:
-        areas = self._task.areas
-        spots = areas.centres.T * self._task.scenario.half_width
-        spots[:, areas.area_of(self._pool)] = self._pool
-        which = np.arange(counts.size).repeat(counts.ravel().astype(np.intp))
-        owner, area = np.divmod(which, areas.size)
-        return Users(spots[:, area], owner, len(counts))
+def users_with(task: Task, counts: Array, rng: np.random.Generator) -> Users:
+    """Users drawn as the task draws them, given these (n, areas) counts."""
+    areas, total = task.areas, int(counts.sum())
+    pool = task.terrain.scatter(rng, 2 * total + _SPARE_PLACES)
+    pool_areas = areas.area_of(pool)
+    supply = np.bincount(pool_areas, minlength=areas.size)
+    # An area where nobody was drawn offers its centre.
+    empty = np.flatnonzero(supply == 0)
+    pool = np.hstack([pool, areas.centres.T[:, empty] * task.scenario.half_width])
+    pool = pool[:, np.argsort(np.r_[pool_areas, empty], kind="stable")]
+    supply, demand = np.maximum(supply, 1), counts.sum(axis=0).astype(np.intp)
+    which = np.arange(counts.size).repeat(counts.T.ravel().astype(np.intp))
+    area, owner = np.divmod(which, len(counts))
+    turn = np.arange(total) - (demand.cumsum() - demand)[area]
+    places = pool[:, (supply.cumsum() - supply)[area] + turn % supply[area]]
+    return task.radio.faded(Users(places, owner, len(counts)), rng)
 
 
-def spares(task: Task, rng: np.random.Generator) -> Callable[[], Users]:
+def episodes_with(task: Task, counts: Array, length: int, seed: int) -> Iterator[ScheduledEpisode]:
+    """Episodes whose steps have these (n, areas) counts, in this order."""
+    rng, size = (
+        stream(seed, 1),
+        max(1, 2**18 // max(int(counts.sum(axis=1).max()), counts.shape[1])),
+    )
+    blocks = (users_with(task, counts[i : i + size], rng) for i in range(0, len(counts), size))
+    return _runs(task, (slot for users in blocks for slot in slots_of(users, 1)), length)
+
+
+def spare_users(task: Task, rng: np.random.Generator) -> Callable[[], Users]:
     """Gives users who are no part of the schedule."""
 
     def endless() -> Iterator[Users]:

@@ -1,0 +1,214 @@
+"""The one place where scoring takes an env over, and where it puts the env back as it was."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from uavgym._errors import InputError
+from uavgym.envs.hook import BaseEnv
+from uavgym.evaluation.arrays import fingerprint
+from uavgym.evaluation.episodes import ScheduledEpisode, episodes, episodes_with
+from uavgym.evaluation.layers import EnvLayers, describe_layer, made_by, running_statistics
+from uavgym.evaluation.rollouts import Schedule, stream
+from uavgym.evaluation.run_log import RunLog, RunSpec
+from uavgym.evaluation.saved_state import (
+    SavedState,
+    random_states,
+    set_random_states,
+    shared_generators,
+)
+from uavgym.evaluation.scheduled import DecoySimulator, ScheduledSimulator
+from uavgym.evaluation.workers import on_base_envs, on_wrapped_envs
+
+_POLL = 16  # steps between questions to workers
+_SET_ASIDE = ("_np_random", "_rng", "_elapsed", "_ended", "_per_row", "agents")
+
+
+class LocalSession:
+    """The layers of an env that one process holds, while they are scored."""
+
+    def __init__(self, env: Any) -> None:
+        layers = self.layers = EnvLayers(env)
+        self.key = uuid.uuid4().hex  # tells one worker from another
+        # A base env sets its own episode aside. What a subclass added is saved as a wrapper's is.
+        altered = layers.added[len(layers.wrappers) :]
+        added = [
+            value
+            for base in layers.bases
+            for name, value in vars(base).items()
+            if name == "action_space" or (base in altered and name not in _SET_ASIDE)
+        ]
+        self._found = SavedState(layers.wrappers, added)
+        self._users_own = [
+            layer for layer in layers.wrappers if describe_layer(layer).may_pay_otherwise
+        ]
+        self.log: RunLog | None = None
+        self._simulators: list[ScheduledSimulator] = []
+        self._before_scored: list[Any] = []
+        self._before_probe: list[Any] = []
+
+    def begin(self, spec: RunSpec, turn: int, turns: int) -> None:
+        """Prepare a run. This process plays every `turns`th episode, from number `turn`."""
+        self._found.restore()
+        for layer in self.layers.wrappers:
+            _freeze(layer)
+        self._rewind_shared_generators(spec)
+        self._simulators, self._generators = [], [*self._found.generators, *shared_generators()]
+        if not self.layers.bases:
+            return
+        schedule = Schedule(self.layers.bases[0].task, spec.steps, spec.seed, spec.episode_steps)
+        self.log, own = RunLog(schedule), islice(_episodes_of(spec, schedule), turn, None, turns)
+        kind = DecoySimulator if spec.decoys else ScheduledSimulator
+        for number, base in enumerate(self.layers.bases):
+            key = (int(spec.purpose == "spare"), turn, number)
+            ours, theirs = stream(spec.seed, 2, *key), stream(spec.seed, 3, *key)
+            self._simulators.append(kind(base.task, base.lanes, own, spec, self.log, ours))
+            self._generators.append(theirs)
+            base.begin_scoring(self._simulators[-1], theirs)
+
+    def _rewind_shared_generators(self, spec: RunSpec) -> None:
+        """A replay draws what the scored run drew, and no probe leaves a trace on later draws."""
+        self._undo_probes_draws()
+        now = random_states(shared_generators())
+        if spec.purpose == "scored":
+            self._before_scored = now
+            return
+        self._before_probe = now
+        if spec.purpose == "replay":
+            set_random_states(shared_generators(), self._before_scored)
+
+    def _undo_probes_draws(self) -> None:
+        set_random_states(shared_generators(), self._before_probe)
+        self._before_probe = []
+
+    def after_reset(self) -> bool:
+        """Whether the first reset came through. It may seed things, so draws count from here."""
+        self._at_start = fingerprint(random_states(self._generators))
+        return any(simulator.was_reset for simulator in self._simulators)
+
+    def progress(self) -> tuple[int, str]:
+        """How many envs have episodes to play, and any reason to give up."""
+        return (0, "") if self.log is None else (self.log.playing, self.log.problem)
+
+    def end(self) -> tuple[RunLog | None, bool, list[int]]:
+        """The log, whether anything drew at random, and hashes of what the user's wrappers hold."""
+        drew = fingerprint(random_states(self._generators)) != self._at_start
+        self._undo_probes_draws()
+        if self.log is not None:
+            for simulator in self._simulators:
+                simulator.flush()
+            self.log.first_paid = self._simulators[0].first_paid
+            self.log.reads = sum(base.reads for base in self.layers.bases)
+            self.log.position_reads = sum(base.position_reads for base in self.layers.bases)
+        return self.log, drew, [fingerprint(vars(layer)) for layer in self._users_own]
+
+    def close(self) -> None:
+        """Put everything back."""
+        self._undo_probes_draws()
+        for base in self.layers.bases:
+            base.end_scoring()
+            base.session = None
+        self._found.restore()
+
+
+def _episodes_of(spec: RunSpec, schedule: Schedule) -> Iterator[ScheduledEpisode]:
+    if spec.counts is not None:
+        return episodes_with(schedule.task, spec.counts, spec.episode_steps, spec.seed)
+    return iter(()) if spec.purpose == "spare" else episodes(schedule)
+
+
+def _freeze(layer: Any) -> None:
+    """Stop a normaliser from learning, by its own switch if it has one."""
+    if hasattr(type(layer), "update_running_mean") or "update_running_mean" in vars(layer):
+        layer.update_running_mean = False  # Gymnasium's
+    elif hasattr(type(layer), "normalize_obs") and "training" in vars(layer):
+        layer.training = False  # stable-baselines3's
+    elif made_by(layer, "torchrl"):
+        for module in layer.modules():
+            if hasattr(type(module), "freeze") and vars(module).get("frozen") is False:
+                module.frozen = True
+    else:
+        for owner, key in list(running_statistics(layer)):
+            owner[key] = _FrozenStatistics(owner[key])
+
+
+class _FrozenStatistics:
+    """Stands in for the running statistics of a normaliser that has no switch."""
+
+    def __init__(self, statistics: Any) -> None:
+        self._statistics = statistics
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._statistics, name)
+
+    def update(self, *arguments: Any, **keywords: Any) -> None:
+        pass
+
+
+class Session:
+    """An env while it is scored, in this process and in its workers. Closing puts it back."""
+
+    def __init__(self, env: Any) -> None:
+        self.env, self._local = env, LocalSession(env)
+        self.layers = self._local.layers
+        self._workers = [on_wrapped_envs(host, _open_in_worker) for host in self.layers.hosts]
+
+    def _each(self, method: str) -> list[Any]:
+        answers = [getattr(self._local, method)()]
+        for host in self.layers.hosts:
+            answers += on_base_envs(host, _call_in_worker, method)
+        return answers
+
+    def begin(self, spec: RunSpec) -> None:
+        """Prepare a run, whose episodes the processes share."""
+        order = [None] * bool(self.layers.bases) + [key for keys in self._workers for key in keys]
+        self._local.begin(spec, 0, len(order))
+        for host in self.layers.hosts:
+            on_base_envs(host, _begin_in_worker, spec, order)
+
+    def after_reset(self) -> None:
+        """Refuse an env whose reset did not reach the base envs."""
+        if not any(self._each("after_reset")):
+            raise InputError("a wrapper's reset does not reach the env: pass the env beneath it")
+
+    def finished(self, step: int) -> bool:
+        """Whether every episode has been played, or there is a reason to give up."""
+        log = self._local.log
+        if log is not None and not self._workers:
+            return not log.playing or bool(log.problem)
+        if step % _POLL:
+            return False
+        playing, problems = zip(*self._each("progress"), strict=True)
+        return not any(playing) or any(problems)
+
+    def end(self) -> RunLog:
+        """The logs of all the processes, as one."""
+        logs, drew, kept = zip(*self._each("end"), strict=True)
+        first, *others = (log for log in logs if log is not None)
+        for other in others:
+            first.merge(other)
+        first.drew, first.kept = any(drew), list(kept)
+        return first
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, kind: type | None, *details: Any) -> None:
+        # A worker may have died, and then the first error is the one to see.
+        with suppress(*([Exception] if kind else [])):
+            self._each("close")
+
+
+def _open_in_worker(env: Any) -> str:
+    session = env.unwrapped.session = LocalSession(env)
+    return session.key
+
+
+def _begin_in_worker(base: BaseEnv, spec: RunSpec, order: list[str | None]) -> None:
+    base.session.begin(spec, order.index(base.session.key), len(order))
+
+
+def _call_in_worker(base: BaseEnv, method: str) -> Any:
+    return getattr(base.session, method)()
