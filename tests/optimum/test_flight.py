@@ -11,7 +11,7 @@ import pytest
 import uavgym
 from uavgym import InputError
 from uavgym.baselines import BestFixed, CountOptimal, Follow, MajorityVote, Planner
-from uavgym.baselines.aims import best_reachable
+from uavgym.baselines.guides import best_reachable
 from uavgym.baselines.named import BY_NAME
 from uavgym.cities import City
 from uavgym.optimum.flight import scale as flight_scale
@@ -76,13 +76,13 @@ def test_of_equally_short_paths_the_better_paid_is_taken():
     ends, points = (point(task, 0, 0), point(task, 200, 200)), task.hover.points
     for axis, move in ((0, 1), (1, 3)):
         worth = lambda rows, teams, axis=axis: points[teams[:, 0], axis]  # noqa: E731
-        assert task.rules.routes.moves(*ends, worth).item() == move
+        assert task.rules.setting.routes.moves(*ends, worth).item() == move
 
 
 @pytest.mark.parametrize("in_city", [False, True])
 def test_a_crowded_team_reaches_all_its_targets(in_city):
     task = (walled() if in_city else make(position_step=250, altitude=100)).unwrapped.task
-    routes, rng = task.rules.routes, np.random.default_rng(0)
+    routes, rng = task.rules.setting.routes, np.random.default_rng(0)
     open_points = np.flatnonzero(routes.regions == routes.regions[task.hover.central(1)])
     starts, targets = rng.permuted(np.tile(open_points, (2, 40, 1)), axis=2)[..., :16]
     assert (np.sort(fly(task, starts, targets, 30)[-1]) == np.sort(targets)).all()
@@ -113,7 +113,10 @@ def test_the_planner_acts_alike_alone_in_a_batch_and_after_pickling(uavs):
 
 def test_rounding_does_not_choose_between_moves_that_mirror_each_other():
     task, rng = make(**SMALL).unwrapped.task, np.random.default_rng(0)
-    plan, counts = task.rules.model.plan, np.tile(4 * np.eye(16)[3], (40, 1))  # on a diagonal
+    plan, counts = (
+        task.rules.planner().lookahead,
+        np.tile(4 * np.eye(16)[3], (40, 1)),
+    )  # on a diagonal
     beliefs = plan.problem.crowd.update(plan.problem.crowd.start(40), counts)
     here, values = point(task, 0, 0, 175).ravel().repeat(40), plan.problem.rewards.values
     for _ in range(8):
@@ -121,7 +124,7 @@ def test_rounding_does_not_choose_between_moves_that_mirror_each_other():
         assert (replace(plan, weights=weights).moves(beliefs, counts, here) == 1).all()
     mirrored = values[3, :, [79, 71]].mean(axis=0) * rng.normal(1, 1e-7, (40, task.hover.size))
     mirrored[:, np.ptp(task.hover.points[:, :2], axis=1) == 0] = 0
-    assert len(np.unique(best_reachable(task.rules.routes, mirrored, here[:, None]))) == 1
+    assert len(np.unique(best_reachable(task.rules.setting.routes, mirrored, here[:, None]))) == 1
 
 
 def test_the_planner_refuses_a_state_or_a_position_that_is_not_its_own():
@@ -296,7 +299,7 @@ def test_each_baseline_flies_if_it_is_listed_and_is_refused_if_not(lopsided, use
     assert ("planner" in listed, "fitted" in listed) == (users == "markov", users == "trace")
     assert ("map-blind" in listed) == in_city
     for name, kind in BY_NAME.items():
-        if name in listed:
+        if name in (*listed, "pacing", "k-means-positions"):
             assert kind(env).predict(observation)[0] in env.action_space
         else:
             with pytest.raises(InputError, match=f"(?i){name.replace('-', '-?')}"):

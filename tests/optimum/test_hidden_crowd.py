@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import poisson
 
 from uavgym.optimum.flight.filtering import HiddenCrowd, Rewards
-from uavgym.optimum.flight.lookahead import Plan, Problem, informed_values
+from uavgym.optimum.flight.lookahead import Lookahead, Problem, informed_values
 from uavgym.optimum.flight.relaxation import hindsight
 from uavgym.world.hotspot import PLACES
 
@@ -30,7 +30,10 @@ def test_the_squares_chances_are_the_simulators(keywords):
     task = flight(mean_users=50, **keywords)
     states = np.repeat(np.arange(PLACES) * 4, 100)
     counts = task.gathering.users(np.random.default_rng(0), states).counts(task.areas)
-    seen, expected = counts.reshape(PLACES, 100, -1).sum(1), 5000 * task.rules.model.crowd.chances
+    seen, expected = (
+        counts.reshape(PLACES, 100, -1).sum(1),
+        5000 * task.rules.planner().model.crowd.chances,
+    )
     chi_squared = ((seen - expected) ** 2 / expected).sum()
     assert abs(chi_squared - seen.size) < 4 * np.sqrt(2 * seen.size)
 
@@ -38,7 +41,7 @@ def test_the_squares_chances_are_the_simulators(keywords):
 @pytest.mark.parametrize("keywords", [{}, TOWN])
 def test_the_filter_is_calibrated_against_the_hidden_state(keywords):
     task, rows = flight(**keywords), 3000
-    crowd, truth = task.rules.model.crowd, task.population(rows, np.random.default_rng(1))
+    crowd, truth = task.rules.planner().model.crowd, task.population(rows, np.random.default_rng(1))
     priors = crowd.start(rows)
     for slot in range(25):
         beliefs = crowd.update(priors, truth.users().counts(task.areas))
@@ -53,7 +56,7 @@ def test_the_filter_is_calibrated_against_the_hidden_state(keywords):
 
 
 def test_the_filter_survives_a_huge_crowd_where_it_expected_nobody():
-    crowd = flight().rules.model.crowd
+    crowd = flight().rules.planner().model.crowd
     beliefs = crowd.start(1)
     for square in (0, 15):
         beliefs = crowd.update(crowd.predict(beliefs), 1e6 * np.eye(16)[[square]])
@@ -73,7 +76,7 @@ def test_the_filter_survives_a_huge_crowd_where_it_expected_nobody():
 )
 def test_expected_rewards_are_the_means_of_the_simulators(keywords):
     task, rng, rows = flight(**keywords, altitude_step=125), np.random.default_rng(2), 6000
-    model = task.rules.model
+    model = task.rules.planner()
     for place in (3, 40, 79):
         users = task.gathering.users(rng, np.full(rows, place * 4))
         counts, known = users.counts(task.areas), np.eye(PLACES)[np.full(rows, place)]
@@ -86,13 +89,13 @@ def test_expected_rewards_are_the_means_of_the_simulators(keywords):
             np.testing.assert_allclose(said, expected[np.arange(rows), points], 1e-5, 1e-9)
             assert abs((paid - said).mean()) < 4 * (paid - said).std() / rows**0.5
         point = best[0]
-        unseen = model.rewards.by_place(model.crowd)[place, point]
+        unseen = model.rewards.by_place(model.model.crowd)[place, point]
         assert abs(expected[:, point].mean() - unseen) < 4 * expected[:, point].std() / rows**0.5
 
 
 def test_the_stated_quadrature_error_covers_the_difference_from_a_fine_raster():
     task = flight(position_step=250, altitude=50, grid=2)
-    table, chances = task.rules.model.table, task.rules.model.crowd.chances
+    table, chances = task.rules.planner().table, task.rules.planner().model.crowd.chances
     line = (np.arange(1000) + 0.5) - 500
     spots = np.stack(np.meshgrid(line, line)).reshape(2, -1)
     near = np.exp(-np.square(spots - task.gathering.centres[:, [31]]).sum(axis=0) / (2 * 75**2))
@@ -147,7 +150,7 @@ def corridor():
     values = 4 / (1 + (np.arange(4)[:, None] - user[:, None]) ** 2)
     leads_to = np.clip(np.arange(4)[:, None] + [0, 1, -1], 0, 3)
     problem = Problem(crowd, Rewards(values), leads_to, 0.05 * (leads_to != leads_to[:, :1]))
-    plan = Plan(problem, informed_values(problem, 20))
+    plan = Lookahead(problem, informed_values(problem, 20))
     return plan, *by_enumeration(plan, 0, 3, 8)
 
 
@@ -167,7 +170,7 @@ def test_the_planner_is_at_most_the_optimum_which_is_at_most_the_bound(corridor)
 
 def test_a_senseless_plan_still_gives_a_bound(corridor):
     plan, optimum, _ = corridor
-    senseless = Plan(plan.problem, np.random.default_rng(1).normal(0, 2, plan.weights.shape))
+    senseless = Lookahead(plan.problem, np.random.default_rng(1).normal(0, 2, plan.weights.shape))
     found = hindsight(senseless, 0, 3, 20_000, 2, np.random.default_rng(0))
     bound, error = mean_and_error(found.bound)
     assert found.planner.mean() + error < optimum < bound - error
@@ -175,7 +178,7 @@ def test_a_senseless_plan_still_gives_a_bound(corridor):
 
 def test_the_envs_score_bound_is_above_the_score_of_the_enumerated_optimum():
     task = flight(position_step=300, altitude=100, grid=2, mean_users=0.5, energy_weight=1e-4)
-    plan, centre = task.rules.model.plan, task.hover.central(1)[0]
+    plan, centre = task.rules.planner().lookahead, task.hover.central(1)[0]
     optimum, planner = by_enumeration(plan, centre, 2, 6)
     assert task.rules.best_fixed().position.tolist() == [[0, 0, 100]]
     fixed = plan.problem.mean_rewards[:, centre].mean() - 1e-4 * task.airspace.joules[0]

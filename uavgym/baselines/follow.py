@@ -1,18 +1,52 @@
-"""A short rule for UAVFlight2D-v0, whose only memory is where the UAV already is."""
+"""Two short rules for UAVFlight2D-v0, whose only memory is where the UAV already is."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from uavgym.actions.paper import Aiming
-from uavgym.baselines.rules import Rule
+from uavgym.actions.paper import BETA_STEPS, Aiming
+from uavgym.baselines.rules import Fixed, Rule
 from uavgym.baselines.sectors import SectorRules
+from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array
+from uavgym.theory.ties import first_best
+from uavgym.traces import Trace
 
 
 class FollowRules(SectorRules):
+    """The paper's rules, and two more. `stride` is the metres that the UAV can fly in a slot."""
+
+    def __init__(
+        self, scenario: Scenario, codec: Aiming, trace: Trace | None, stride: float
+    ) -> None:
+        super().__init__(scenario, codec, trace)
+        self._stride = stride
+
     def follow(self) -> Rule:
         return Following(self.codec, self.scenario.half_width)
+
+    def pacing(self) -> Rule:
+        """A stride to and fro about the best fixed place, along a diagonal as every mode can."""
+        half_width = self.scenario.half_width
+        fixed = self.center() if self.trace is None else self.best_fixed()
+        assert isinstance(fixed, Fixed)
+        shortest = 0 if self.codec.reachable is None else 1 / BETA_STEPS
+        offset = np.clip(self._stride / half_width / 8**0.5, shortest, 0.25)  # on each axis
+        along = np.where(fixed.position < 0, -offset, offset)
+        ends = np.clip(fixed.position / half_width + [along, -along], -1, 1)
+        return Shuttling(ends, self.codec.encode(ends * half_width))
+
+
+@dataclass(frozen=True)
+class Shuttling:
+    """Aims at whichever of two `ends` is farther away. They are (2, 2), in half-widths."""
+
+    ends: Array
+    actions: Array  # one for each end
+
+    def __call__(self, observations: Array) -> Array:
+        squared = np.square(observations[:, None, 4:6] - self.ends).sum(axis=2)
+        return self.actions[first_best(squared, 1e-5)]
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from uavgym.baselines.rules import Rules
 
 _AIRCRAFT = ("max_speed", "slot_seconds", "battery", "energy_weight")
+PACING_NOTE = (
+    "Where energy counts, a slow move costs less than a hover, so a policy can gain by pacing "
+    "about without reading the counts. The pacing baseline shows how much; that is not learning."
+)
 
 
 class Flight2D(SectorTask):
@@ -60,14 +64,20 @@ class Flight2D(SectorTask):
 
     @property
     def baselines(self) -> tuple[str, ...]:
-        return *super().baselines, "follow"
+        center, random, *informed = super().baselines
+        return center, random, *["pacing"] * self._charges_energy, *informed, "follow"
+
+    @property
+    def _charges_energy(self) -> bool:
+        return self.energy_weight > 0 or self.may_land
 
     @cached_property
     def rules(self) -> "Rules":
         from uavgym.baselines.follow import FollowRules
 
-        return FollowRules(self.scenario, self.codec, self.trace)
+        stride = self.aircraft.max_speed * self.aircraft.slot_seconds
+        return FollowRules(self.scenario, self.codec, self.trace, stride)
 
     def notes(self) -> list[str]:
         greedy = "Empty slots pay 0. count-optimal flies greedily toward the count optimum."
-        return [greedy, *super().notes()]
+        return [greedy, *[PACING_NOTE] * self._charges_energy, *super().notes()]

@@ -1,5 +1,6 @@
 """UAVFlight3D-v0: one or more UAVs that step between hover points, over users who move."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property
@@ -9,10 +10,10 @@ import numpy as np
 
 from uavgym._errors import InputError
 from uavgym.actions.placement import Steps
-from uavgym.scenario import Scenario3D
 from uavgym.scenario.geometry import Array
-from uavgym.scenario.keywords import names_in, read
-from uavgym.tasks.sources import MOBILITY_KEYWORDS, among, from_trace, mobility_of, start_positions
+from uavgym.scenario.keywords import read
+from uavgym.tasks.flight_2d import PACING_NOTE
+from uavgym.tasks.sources import MOBILITY_KEYWORDS, from_trace, mobility_of, start_positions
 from uavgym.tasks.space import SpaceTask
 from uavgym.world.crowd import Crowd
 from uavgym.world.hotspot import Gathering, MarkovCrowd, MarkovEpisode
@@ -21,12 +22,14 @@ from uavgym.world.moves import Airspace, LatticeFlight
 from uavgym.world.populations import Ahead, Population, Settled
 from uavgym.world.sensors import Joined, Nearby, OwnState
 from uavgym.world.users import batch_cells
+from uavgym.world.versions import PHYSICS_VERSIONS
 
 if TYPE_CHECKING:
     from uavgym.baselines.flight import FlightRules
     from uavgym.optimum.scale import Scale
 
 _ENERGY = ("slot_seconds", "battery", "energy_weight")
+_VIEW = ("observation", "max_users", "sensing_radius")  # keywords that no baseline depends on
 
 
 class Flight3D(SpaceTask):
@@ -88,24 +91,30 @@ class Flight3D(SpaceTask):
             self.airspace.require_free(team)
         return start
 
-    def without_buildings(self, scenario: Scenario3D) -> "Flight3D":
-        """The same settings on open ground, with the channel of `scenario`."""
-        keywords = self.keywords()
-        dropped = {*names_in("Cities (3D)"), *self.scenario.keywords()}
-        kept = {name: value for name, value in keywords.items() if name not in dropped}
-        return Flight3D(self.env_id, scenario.dim, kept | among(scenario.keywords(), self.accepted))
-
     @property
     def baselines(self) -> tuple[str, ...]:
         searched = not self.rules.why_no_search()
         offered = {
-            "map-blind": searched and self.city is not None,
+            "center": True,
+            "random": True,
+            "best-fixed": True,
+            "pacing": self._charges_energy,
+            "majority-vote": True,
+            "k-means": True,
+            "k-means-positions": self.positions is not None,
+            "map-blind": searched and self.hover.obstructed,
+            "clear-or-blocked": searched and self.radio_map is not None and self.city is not None,
             "count-optimal": searched,
             "fitted": searched and self.trace is not None,
             "planner": not self.rules.why_no_planner(),
         }
-        simple = "center", "random", "best-fixed", "majority-vote", "k-means"
-        return *simple, *(name for name, here in offered.items() if here)
+        return tuple(name for name, here in offered.items() if here)
+
+    @property
+    def _charges_energy(self) -> bool:
+        """A user's objective is told the energy, so it may."""
+        own = self.scenario.utility.function is not None
+        return self.energy_weight > 0 or self.may_land or own
 
     @property
     def rivals(self) -> tuple[str, ...]:
@@ -116,20 +125,46 @@ class Flight3D(SpaceTask):
     @cached_property
     def rules(self) -> "FlightRules":
         from uavgym.baselines.flight import FlightRules
+        from uavgym.optimum.flight.setting import FlightSetting
 
-        return FlightRules(self)
+        settings = {name: value for name, value in self.description().items() if name not in _VIEW}
+        key = json.dumps([PHYSICS_VERSIONS.get(self.env_id), settings], sort_keys=True)
+        described = self.radio.cacheable and self.source is self.trace  # and no source of one's own
+        setting = FlightSetting(
+            self.radio,
+            self.areas,
+            self.airspace,
+            self.slot_seconds,
+            self.energy_weight,
+            self.gathering,
+            key if described else None,
+        )
+        return FlightRules(self.codec, setting, self.draw, self.population)
 
     @cached_property
     def scale(self) -> "Scale | None":
-        from uavgym.optimum.flight.scale import FlightScale
+        from uavgym.optimum.flight.scale import flight_scale
 
-        return None if self.rules.why_no_score() else FlightScale(self.rules)
+        if (rules := self.rules).why_no_score():
+            return None
+        return flight_scale(rules.planner(), rules.fixed_moves, self.observes_counts)
+
+    @property
+    def scoring_steps(self) -> int:
+        from uavgym.optimum.flight.costs import affordable_steps
+
+        return min(super().scoring_steps, affordable_steps(self.rules.known_best))
 
     @property
     def _steps_at_low_load(self) -> int:
-        if self.scale is not None:
+        if not self.rules.why_no_score():
             return 100_000
         return 20_000 if self.uavs == 1 else 12_000 // self.uavs
+
+    def require_affordable(self) -> None:
+        from uavgym.optimum.flight.costs import require_affordable
+
+        require_affordable(self.rules.setting, self.rules.known_best)
 
     def notes(self) -> list[str]:
         why = self.rules.why_no_search()
@@ -137,7 +172,9 @@ class Flight3D(SpaceTask):
         notes = [f"Empty slots pay 0. count-optimal {greedy}."]
         if why := self.rules.why_no_score():
             notes.append(f"No score: {why}.")
-        return notes + super().notes()
+        if not self.observes_counts:
+            notes.append("The baselines read the counts of all the users, whatever the agent sees.")
+        return notes + [PACING_NOTE] * self._charges_energy + super().notes()
 
     @property
     def recipe(self) -> str:

@@ -6,34 +6,49 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from uavgym._progress import subtask
 from uavgym.optimum.flight.filtering import ROUNDING
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array
 from uavgym.theory.link import mean_payoff
+from uavgym.world.cell_radio import CellRadio
 from uavgym.world.hotspot import GATHERED, PLACES, SIDE, Gathering
 from uavgym.world.hover import HoverPoints
 from uavgym.world.sensors import Grid
-from uavgym.world.terrain import Streets
+from uavgym.world.terrain import Raster
 
 _CELLS = 1024  # of the raster of offsets from a UAV, across the cell's width
 _RADII = 64  # for each of those cells, in the table of payoff against distance
-_LINKS = 2**21  # worked out at once in a city
+_LINKS = 2**21  # worked out at once over spots
+_SPOT_LINKS, _FEWEST_SPOTS = 2**25, 64  # in all, and spots a side, where they stand for open ground
 
 
 @dataclass(frozen=True)
 class HotspotValues:
+    """A table of payoffs: 1 or 0 where successes are counted, and otherwise bit/s/Hz."""
+
     values: Array  # (squares, points, places) the expected payoff of a user in that square
     error: float  # of a user's expected payoff, at whichever hover point is worst for that user
 
 
-def hotspot_values(gathering: Gathering, grid: Grid, hover: HoverPoints) -> HotspotValues:
-    """In a city these are finite sums. On open ground the error is that of half the resolution."""
+def hotspot_values(
+    gathering: Gathering, radio: CellRadio, grid: Grid, hover: HoverPoints
+) -> HotspotValues:
+    """Work out the table for one UAV, beside any ground stations of the `radio`.
+
+    In a city or on a radio map its entries are finite sums. On open ground they are quadratures,
+    whose error is taken to be their difference from those at half the resolution.
+    """
     chances = square_chances(gathering, grid)
     given = 1 / np.where(chances > 0, chances, np.inf).T[:, None]
-    if isinstance(gathering.terrain, Streets):
-        sums, error = _over_streets(gathering, grid, hover), 0.0
+    if isinstance(gathering.terrain, Raster):
+        sums, error = _over_spots(gathering, radio, grid, hover, gathering.terrain.spots), 0.0
     else:
-        sums, rough = (_over_open_ground(gathering, grid, hover, n) for n in (_CELLS, _CELLS // 2))
+        if radio.radial and radio.transmitters == 1:
+            sums, rough = (_over_offsets(gathering, grid, hover, n) for n in (_CELLS, _CELLS // 2))
+        else:
+            rasters = _rasters(grid, hover)
+            sums, rough = (_over_spots(gathering, radio, grid, hover, each) for each in rasters)
         rough -= sums
         error = float(np.abs(rough, out=rough).max(axis=1).sum() / PLACES)
     sums *= given
@@ -42,7 +57,7 @@ def hotspot_values(gathering: Gathering, grid: Grid, hover: HoverPoints) -> Hots
 
 def square_chances(gathering: Gathering, grid: Grid) -> Array:
     """(places, squares) the probability that a user is counted in each square."""
-    if isinstance(gathering.terrain, Streets):
+    if isinstance(gathering.terrain, Raster):
         spots = gathering.terrain.spots
         square = grid.area_of(spots)
         return np.array([np.bincount(square, law, grid.size) for law in gathering.weights(spots)])
@@ -54,25 +69,35 @@ def square_chances(gathering: Gathering, grid: Grid) -> Array:
 
 def _payoffs(scenario: Scenario, snr: Array) -> Array:
     """`mean_payoff`, from a table where each link would take a quadrature."""
-    if scenario.fading is None or scenario.objective == "success":
+    if scenario.fading is None or scenario.utility.counts_successes:
         return mean_payoff(scenario, snr)
     logs = np.log(np.maximum(snr, 1e-30))
     knots = np.arange(logs.min(), logs.max() + 0.004, 0.002)  # interpolation errs by under 2e-7
     return np.interp(logs, knots, mean_payoff(scenario, np.exp(knots)))
 
 
-def _over_streets(gathering: Gathering, grid: Grid, hover: HoverPoints) -> Array:
-    """(squares, points, places) E[payoff, where the user is in the square]."""
-    streets = gathering.terrain
-    assert isinstance(streets, Streets)
-    laws, square = gathering.weights(streets.spots), grid.area_of(streets.spots)
-    sums, air = np.zeros((grid.size, hover.size, PLACES), np.float32), hover.points.T[:, :, None]
-    for j in range(grid.size):
-        spots, size = np.flatnonzero(square == j), max(1, _LINKS // hover.size)
-        for first in range(0, len(spots), size):
-            part = spots[first : first + size]
-            snr = streets.snr(air, streets.spots[:, None, part])
-            sums[j] += _payoffs(gathering.scenario, snr) @ laws[:, part].T
+def _rasters(grid: Grid, hover: HoverPoints) -> list[Array]:
+    """(2, n) spots that stand for open ground, and others at half that resolution."""
+    side = max(_FEWEST_SPOTS, min(_CELLS // 4, math.sqrt(_SPOT_LINKS / hover.size)))
+    half = math.ceil(side / 2 / grid.side) * grid.side
+    return [Grid(n, grid.half_width).centres.T * grid.half_width for n in (2 * half, half)]
+
+
+def _over_spots(
+    gathering: Gathering, radio: CellRadio, grid: Grid, hover: HoverPoints, spots: Array
+) -> Array:
+    """(squares, points, places) E[payoff, where the user is in the square], for (2, n) spots."""
+    laws, square, free = gathering.weights(spots), grid.area_of(spots), hover.free
+    sums = np.zeros((grid.size, hover.size, PLACES), np.float32)
+    air, size = hover.points[free].T[:, None, :, None], max(1, _LINKS // hover.size)
+    with subtask("tabling rewards", grid.size) as show:
+        for j in range(grid.size):
+            own = np.flatnonzero(square == j)
+            for first in range(0, len(own), size):
+                part = own[first : first + size]
+                _, sinr = radio.join(radio.mean_snr(air, spots[:, None, part]))
+                sums[j, free] += _payoffs(gathering.scenario, sinr) @ laws[:, part].T
+            show(j + 1)
     return sums
 
 
@@ -84,11 +109,11 @@ def _below(gathering: Gathering, x: Array) -> Array:
     return np.concatenate([(up_to - low) / (high - low), (x[None] + reach) / (2 * reach)])
 
 
-def _over_open_ground(gathering: Gathering, grid: Grid, hover: HoverPoints, cells: int) -> Array:
-    """`_over_streets` by quadrature, on a raster of offsets from the UAV with exact masses.
+def _over_offsets(gathering: Gathering, grid: Grid, hover: HoverPoints, cells: int) -> Array:
+    """`_over_spots` for a radial link over open ground, on a raster of offsets from the UAV.
 
-    Both parts of the crowd's law are products over x and y, so each altitude's integrals are one
-    product of matrices: masses along x, payoffs, masses along y.
+    Each cell has its exact mass. Both parts of the crowd's law are products over x and y, so each
+    altitude's integrals are one product of matrices: masses along x, payoffs, masses along y.
     """
     reach, side, lines = grid.half_width, grid.side, len(hover.line)
     edges = np.linspace(-reach, reach, side + 1)[:, None]
@@ -118,7 +143,7 @@ def _cell_payoffs(scenario: Scenario, altitude: float, cells: int) -> Array:
     """
     step, count = 2 * scenario.half_width / cells, math.ceil(cells * math.sqrt(2)) * _RADII
     radii = np.minimum((np.arange(count) + 0.5) * step / _RADII, scenario.diameter)
-    payoff = _payoffs(scenario, scenario.model.snr(scenario.reference_snr, radii**2, altitude))
+    payoff = _payoffs(scenario, scenario.radial_snr(radii**2, altitude))
     integral = np.r_[0, payoff.cumsum()] / _RADII
     means = integral[_RADII:] - integral[:-_RADII]  # the first is centred half a cell out
     squared = (np.arange(cells) + 0.5) ** 2

@@ -50,8 +50,8 @@ def informed_values(problem: Problem, sweeps: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Takes the move with the most expected reward now, plus estimated worth later."""
+class Lookahead:
+    """The policy that takes the move with the most expected reward now, plus worth later."""
 
     problem: Problem
     weights: Array  # (points, states) as from `informed_values`
@@ -61,13 +61,17 @@ class Plan:
         return posteriors.astype(self.weights.dtype) @ self.weights.T
 
     def moves(self, posteriors: Array, counts: Array, points: Array) -> Array:
-        """(rows,) from these points. Of equal moves, the first."""
+        """(rows,) moves from these (rows,) points. Of equal moves, it takes the first."""
         problem, there = self.problem, self.problem.leads_to[points]
         worth = problem.rewards.at(problem.crowd.places(posteriors), counts, there)
         worth += np.einsum("rms,rs->rm", self.weights[there], posteriors) - problem.costs[points]
-        return (worth >= worth.max(axis=1, keepdims=True) - self._tie).argmax(axis=1)
+        return self.first_best_move(worth)
+
+    def first_best_move(self, worth: Array) -> Array:
+        """`first_best` along the last axis. Worths are differences and may be near 0, so their
+        rounding is taken from the size of a reward."""
+        return (worth >= worth.max(axis=-1, keepdims=True) - self._tie).argmax(axis=-1)
 
     @cached_property
     def _tie(self) -> float:
-        """Moves that mirror each other differ by rounding, which must not choose between them."""
         return ROUNDING * float(max(self.problem.mean_rewards.max(), self.problem.costs.max()))

@@ -17,7 +17,11 @@ _REMEMBERED = 2**25  # distances
 
 
 class Routes:
-    """Points are numbers of hover points, and distances are numbers of moves."""
+    """Shortest paths. Points are numbers of hover points, and distances are numbers of moves.
+
+    Args:
+        airspace: The lattice, and the moves that it allows.
+    """
 
     def __init__(self, airspace: Airspace) -> None:
         self.airspace, self.hover = airspace, airspace.hover
@@ -26,21 +30,26 @@ class Routes:
     def __reduce__(self) -> tuple[Any, ...]:
         return Routes, (self.airspace,)
 
-    def points_in(self, readouts: Array) -> Array:
-        """(rows, uavs) where the UAVs are, from the part of an observation after the counts."""
+    def read(self, observations: Array, squares: int) -> tuple[Array, Array]:
+        """The (rows, squares) counts and the UAVs' (rows, uavs) points in observations.
+
+        Raises:
+            InputError: If a position is outside the cell.
+        """
+        counts, readouts = np.hsplit(observations.astype(float), [squares])
         scenario, scaled = self.airspace.scenario, readouts.reshape(len(readouts), -1, 4)[..., :3]
         if not np.abs(scaled).max() <= 1 + 1e-6:
             raise InputError("a UAV's observed position must be within ±1; is it normalised?")
         low, high = scenario.min_altitude, scenario.max_altitude
         spans = np.array([scenario.half_width, scenario.half_width, (high - low) / 2])
-        return self.hover.nearest(scaled * spans + (0, 0, (low + high) / 2))
+        return counts, self.hover.nearest(scaled * spans + (0, 0, (low + high) / 2))
 
     @cached_property
     def regions(self) -> Array:
         """(points,) a label that two points share if there is a path between them."""
         from scipy.sparse.csgraph import connected_components
 
-        if self.hover.city is None:
+        if not self.hover.obstructed:
             return np.zeros(self.hover.size, dtype=np.intp)
         return connected_components(self._graph, directed=False)[1]
 
@@ -48,7 +57,7 @@ class Routes:
         """The two broadcast. A target that cannot be reached stands for the nearest point that
         can, and is further than any that can."""
         hover = self.hover
-        if hover.city is None:
+        if not hover.obstructed:
             return np.abs(hover.steps_of(points) - hover.steps_of(targets)).sum(axis=-1)
         points, targets = np.broadcast_arrays(points, targets)
         order = np.argsort(targets, axis=None)
@@ -118,7 +127,8 @@ class Routes:
             hover = self.hover
             if len(self._known) * hover.size > _REMEMBERED:
                 self._known.clear()
-            order = np.argsort(np.square(hover.points - hover.points[target]).sum(axis=1))
+            squared = np.square(hover.points - hover.points[target]).sum(axis=1)
+            order = np.argsort(squared, kind="stable")
             nearest = order[np.unique(self.regions[order], return_index=True)[1]]  # of each region
             steps = dijkstra(self._graph, indices=nearest, unweighted=True, min_only=True)
             cut_off = self.regions != self.regions[target]
