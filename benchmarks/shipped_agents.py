@@ -45,7 +45,7 @@ def map_policies(task: Task, agent: Path) -> None:
     law = count_law(task.scenario.sectors, task.scenario.mean_users)
     assert law is not None
     counts, chance = law
-    moves = {n: positions_for(task, Actor(p, task, task, 0), counts) for n, p in policies.items()}
+    moves = {n: positions_for(task, Actor(p, task, 0), counts) for n, p in policies.items()}
 
     sheet = new_figure(11, 6.6)
     top, bottom = sheet.subfigures(2, squeeze=False, height_ratios=[1.45, 1])[:, 0]

@@ -20,6 +20,7 @@ from uavgym.tasks import Task
 # What code raises when it is handed an argument of a shape or type that it was not written for.
 _MISFITS = (AssertionError, AttributeError, LookupError, RuntimeError, TypeError, ValueError)
 _BATCHING_PACKAGES = ("stable_baselines3", "sb3_contrib", "uavgym")
+BY_AGENT = "A function of a dict by agent needs uavgym.parallel_env or uavgym.fleet_env."
 
 
 class CallStyles:
@@ -53,7 +54,7 @@ class CallStyles:
 class Actor:
     """A policy, with its recurrent state. It acts for one env or agent, or for a batch of them."""
 
-    def __init__(self, policy: Any, env: Any, task: Task, seed: int) -> None:
+    def __init__(self, policy: Any, task: Task, seed: int) -> None:
         require_policy(policy)
         self.policy: Any = Random(task, seed) if type(policy) is Random else policy
         self.task = task
@@ -194,6 +195,8 @@ class Actor:
 
     def _action_in(self, answer: Any) -> Any:
         if not isinstance(answer, tuple):
+            if type(answer) is dict and not isinstance(self.space, spaces.Dict):
+                raise InputError(f"the policy returned a dict for one observation. {BY_AGENT}")
             return plain(answer)
         if len(answer) == 2 and answer[1] is None:  # `model.predict`, given as a function
             return plain(answer[0])

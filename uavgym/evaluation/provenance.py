@@ -11,12 +11,31 @@ from uavgym.envs.settings import refuse_assignment
 from uavgym.evaluation.layers import EnvInfo
 from uavgym.tasks import Task
 from uavgym.tasks.stored import warn_if_another_city
+from uavgym.world.users import Users
 
+_COMPARED = 64  # slots
 # They only watch or change rewards, so a model acts the same without them.
 UNFELT = {
     "ClipReward", "HumanRendering", "NormalizeReward", "RecordEpisodeStatistics", "RecordVideo",
     "RenderCollection", "TransformReward", "VecCheckNan", "VecVideoRecorder",
 }  # fmt: skip
+
+
+def alike(task: Task, other: Task) -> bool:
+    """Whether two tasks have the same settings.
+
+    A user's function or channel is described by its name alone, so both must also pay alike.
+    """
+    described = task.description()
+    if described != other.description():
+        return False
+    if not any(isinstance(described.get(name), dict) for name in ("objective", "channel")):
+        return True
+    rows = _COMPARED * task.rows
+    places = task.terrain.scatter(np.random.default_rng(0), 4 * rows)
+    users = Users(places, np.arange(4 * rows) % rows, rows)
+    rewards = (each.radio.worth(users, each.motion(rows).position) for each in (task, other))
+    return bool(np.allclose(*rewards))
 
 
 def check_settings(info: EnvInfo) -> None:

@@ -21,16 +21,19 @@ class SavedState:
     """The attributes of some objects, and the data in them, to be restored in place.
 
     It enters containers, arrays, random generators, and objects that belong to the user or to the
-    wrappers' own libraries. It does not enter functions, other envs, or such things as files.
+    wrappers' own libraries. It does not enter functions, other envs, such things as files, or
+    the `policies`, which a wrapper may hold.
     """
 
-    def __init__(self, owners: Iterable[Any], values: Iterable[Any] = ()) -> None:
+    def __init__(
+        self, owners: Iterable[Any], values: Iterable[Any], policies: Iterable[Any]
+    ) -> None:
         owners = list(owners)
         self.generators: list[Any] = []  # the random ones that it met
         self._undo: list[Callable[[], Any]] = []
         self._packages = {package_of(type(owner)) for owner in owners}
         self._packages |= {"gymnasium", "stable_baselines3", "torch"}
-        pending, met = [*map(vars, owners), *values], {}
+        pending, met = [*map(vars, owners), *values], {id(each): each for each in policies}
         while pending:
             if id(value := pending.pop()) not in met:
                 met[id(value)] = value

@@ -9,12 +9,11 @@ from typing import Any
 
 from uavgym._errors import InputError, integer, one_of, valid_seed
 from uavgym.baselines.base import Baseline
-from uavgym.evaluation.actors import require_policy
 from uavgym.evaluation.judging import Judge
 from uavgym.evaluation.layers import package_of
 from uavgym.evaluation.provenance import warn_of_training
 from uavgym.evaluation.results import REFERENCE, Comparison, Result
-from uavgym.evaluation.teams import is_by_agent
+from uavgym.evaluation.teams import is_by_agent, members_of
 from uavgym.evaluation.trial import PassedEnv, ScoringTrial
 from uavgym.tasks import Task
 
@@ -95,14 +94,13 @@ def compare(
     reference = one_of("reference", str(reference), list(named))
     steps, seed = integer("steps", steps, 1, MAX_STEPS), valid_seed(seed)
     exact = one_of("exact", exact, (True, False))
+    members = [(name, each) for name, policy in named.items() for each in members_of(policy)]
 
-    with PassedEnv(env) as passed:
+    # The object behind a bound method is as much the policy as the method is.
+    with PassedEnv(env, [getattr(each, "__self__", each) for _, each in members]) as passed:
         task = passed.task
-        for name, policy in named.items():
-            if not is_by_agent(policy):
-                require_policy(policy)
-            for each in policy.values() if is_by_agent(policy) else [policy]:
-                warn_of_training(name, each, task, passed.info)
+        for name, each in members:
+            warn_of_training(name, each, task, passed.info)
         trial = ScoringTrial(passed, steps, seed, probes=exact)
         judge = Judge(trial)
         for name, policy in named.items():

@@ -1,7 +1,7 @@
 """The one place where scoring takes an env over, and where it puts the env back as it was."""
 
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -29,7 +29,7 @@ _SET_ASIDE = ("_np_random", "_rng", "_elapsed", "_ended", "_per_row", "agents")
 class LocalSession:
     """The layers of an env that one process holds, while they are scored."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, policies: Sequence[Any] = ()) -> None:
         layers = self.layers = EnvLayers(env)
         self.key = uuid.uuid4().hex  # tells one worker from another
         # A base env sets its own episode aside. What a subclass added is saved as a wrapper's is.
@@ -40,7 +40,7 @@ class LocalSession:
             for name, value in vars(base).items()
             if name == "action_space" or (base in altered and name not in _SET_ASIDE)
         ]
-        self._found = SavedState(layers.wrappers, added)
+        self._found = SavedState(layers.wrappers, added, policies)
         self._users_own = [
             layer for layer in layers.wrappers if describe_layer(layer).may_pay_otherwise
         ]
@@ -150,8 +150,8 @@ class _FrozenStatistics:
 class Session:
     """An env while it is scored, in this process and in its workers. Closing puts it back."""
 
-    def __init__(self, env: Any) -> None:
-        self.env, self._local = env, LocalSession(env)
+    def __init__(self, env: Any, policies: Sequence[Any] = ()) -> None:
+        self.env, self._local = env, LocalSession(env, policies)
         self.layers = self._local.layers
         self._workers = [on_wrapped_envs(host, _open_in_worker) for host in self.layers.hosts]
 

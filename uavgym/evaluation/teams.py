@@ -7,11 +7,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from uavgym._errors import InputError
 from uavgym.envs.parallel import MultiAgentEnv
-from uavgym.evaluation.actors import Actor, CallStyles, parameters_of
+from uavgym.evaluation.actors import Actor, CallStyles, parameters_of, require_policy
 from uavgym.evaluation.arrays import plain, rows_of, stacked
 from uavgym.evaluation.provenance import check_fit
 from uavgym.tasks import Task
@@ -22,6 +21,17 @@ ByAgent = dict[str, Any]
 def is_by_agent(policy: Any) -> bool:
     """Whether it is a dict from agent to policy, or torch's `ModuleDict`."""
     return isinstance(policy, Mapping) or type(policy).__name__ == "ModuleDict"
+
+
+def members_of(policy: Any) -> list[Any]:
+    """The policies in a dict by agent, or else the policy itself. Anything else is refused."""
+    if not is_by_agent(policy):
+        require_policy(policy)
+        return [policy]
+    for agent, member in policy.items():
+        with _naming(agent):
+            require_policy(member)
+    return list(policy.values())
 
 
 class TeamActor:
@@ -43,7 +53,7 @@ class TeamActor:
         joint: bool = False,
     ) -> None:
         self._policy, self._env, self._masks = policy, env, masks
-        self._new_actor = partial(Actor, env=env, task=task, seed=seed)
+        self._task, self._seed = task, seed
         self._agents = list(env.possible_agents)
         # By the agents that each acts for: one, or all that act at once.
         self._actors: dict[tuple[str, ...], Actor] = {}
@@ -56,7 +66,7 @@ class TeamActor:
             self.act = CallStyles(self._each_its_own)
             return
         styles = [self._jointly if joint else self._all_alike]
-        if self._new_actor(policy).is_function:
+        if Actor(policy, task, seed).is_function:
             styles = [self._with_dicts] if _takes_dicts(policy) else [*styles, self._with_dicts]
         self.act = CallStyles(*styles)
 
@@ -67,7 +77,8 @@ class TeamActor:
 
     def _actor_for(self, agents: tuple[str, ...], policy: Any) -> Actor:
         if agents not in self._actors:
-            actor = self._actors[agents] = self._new_actor(policy)
+            seed = self._seed + len(self._actors)  # or each agent's `Random` would draw alike
+            actor = self._actors[agents] = Actor(policy, self._task, seed)
             if agents:
                 actor.space = self._env.action_space(agents[0])
             if self._masks is not None and actor.takes_masks:
@@ -89,8 +100,6 @@ class TeamActor:
     def _all_alike(self, observations: ByAgent, start: bool) -> ByAgent:
         actor = self._actor_for(tuple(observations), self._policy)
         actions = actor.act(stacked([*observations.values()]), np.full(len(observations), start))
-        if isinstance(actions, Mapping) and not isinstance(actor.space, spaces.Dict):
-            raise InputError("the policy returned a dict for one agent's observation")
         return dict(zip(observations, rows_of(actions), strict=True))
 
     def _jointly(self, observations: ByAgent, start: bool) -> ByAgent:
@@ -104,7 +113,7 @@ class TeamActor:
         keywords = {"action_masks": self._masks()} if self._masks and masked else {}
         actions = self._policy(observations, **keywords)
         if not isinstance(actions, Mapping):
-            raise TypeError(f"a dict of observations needs a dict of actions, got {actions!r:.80}")
+            raise InputError(f"a dict of observations needs a dict of actions, got {actions!r:.80}")
         _require_agents("the policy's dict of actions", actions, self._agents, observations)
         return {agent: plain(actions[agent]) for agent in observations}
 

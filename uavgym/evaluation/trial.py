@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -18,12 +18,12 @@ from uavgym.baselines.named import BY_NAME
 from uavgym.envs.parallel import MultiAgentEnv
 from uavgym.envs.single import single_env
 from uavgym.envs.vector import NativeVectorEnv
-from uavgym.evaluation.actors import Actor, check_spaces, parameters_of
+from uavgym.evaluation.actors import BY_AGENT, Actor, check_spaces, parameters_of
 from uavgym.evaluation.layers import EnvInfo, describe_env
 from uavgym.evaluation.loops import calls_a_step, interface_of
 from uavgym.evaluation.masks import mask_reader
 from uavgym.evaluation.probes import Place, Probes, Transcript, steps_to_replay
-from uavgym.evaluation.provenance import check_fit, check_settings
+from uavgym.evaluation.provenance import alike, check_fit, check_settings
 from uavgym.evaluation.rollouts import Rollout, Schedule, positions_for
 from uavgym.evaluation.run_log import RunSpec
 from uavgym.evaluation.session import Session
@@ -57,14 +57,14 @@ class Played:
 class PassedEnv(ExitStack):
     """An env as the user passed it, or a task in its place. Leaving the context puts it back."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, policies: Sequence[Any] = ()) -> None:
         super().__init__()
-        self.env = env
+        self.env, self._policies = env, policies
         self.info = (
             EnvInfo([env], 1, {EPISODE_STEPS}) if isinstance(env, Task) else describe_env(env)
         )
         self.task, *others = self.info.tasks
-        if any(other.description() != self.task.description() for other in others):
+        if not all(alike(self.task, other) for other in others):
             raise InputError(
                 "the envs in this vector env have different settings: score each apart"
             )
@@ -74,7 +74,7 @@ class PassedEnv(ExitStack):
     @cached_property
     def session(self) -> Session:
         """It is opened only if the env has to be stepped."""
-        return self.enter_context(Session(self.env))
+        return self.enter_context(Session(self.env, self._policies))
 
     def time_limit(self, steps: int, seed: int) -> int | None:
         """The steps after which the env truncates its episodes, whichever wrapper does it."""
@@ -109,7 +109,7 @@ class ScoringTrial:
         task, env, info = self.task, self._passed.env, self._passed.info
         if is_by_agent(policy):
             return self._step(policy, self._env_for_agents())
-        actor = Actor(policy, env, task, self.seed)
+        actor = Actor(policy, task, self.seed)
         if actor.built_in:
             return self._play_baseline(actor)
         if not info.bare:
@@ -123,9 +123,17 @@ class ScoringTrial:
         if actor.is_known_model and not actor.per_agent:  # its state needs whole episodes
             lanes = min(_WIDEST, math.ceil(self.schedule.items / self.time_limit))
             return self._step(policy, self._own_env(lanes))
-        if isinstance(env, Task) and actor.is_function and task.rows * task.uavs > 1:
+        may_take_dicts = actor.is_function and task.rows * task.uavs > 1
+        if may_take_dicts and isinstance(env, Task):
             return self._step(policy, self._env_for_agents(), joint=task.uavs > 1)
-        return self._step(policy, self._own_env() if isinstance(env, Task) or whole_team else env)
+        if whole_team or isinstance(env, Task):
+            return self._step(policy, self._own_env())
+        try:
+            return self._step(policy, env)
+        except (AttributeError, IndexError) as error:  # as an array that is taken for a dict raises
+            if may_take_dicts and not info.multi_agent:
+                error.add_note(BY_AGENT)
+            raise
 
     def baseline(self, name: str) -> Array:
         """A baseline's samples, for a scale."""
@@ -232,7 +240,7 @@ class ScoringTrial:
         if interface.form == "agents":
             team = TeamActor(policy, env, self.task, self.seed, masks, joint)
             return team, team.act
-        actor = Actor(policy, env, self.task, self.seed)
+        actor = Actor(policy, self.task, self.seed)
         actor.space, actor.masks = interface.action_space, masks if actor.takes_masks else None
         return actor, actor.act_one if interface.form == "one" else actor.act
 

@@ -44,7 +44,7 @@ def draw_moves(
     """A small map of the cell for each observation, and one legend. Returns the axes."""
     reach, flat = task.scenario.half_width, task.scenario.dim == 1
     moves = {
-        name: positions_for(task, Actor(policy, task, task, 0), observations)
+        name: positions_for(task, Actor(policy, task, 0), observations)
         for name, policy in policies.items()
         if name not in _NO_MAP
     }

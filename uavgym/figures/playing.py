@@ -23,7 +23,7 @@ class Step(NamedTuple):
 
 def play(task: Task, policy: Any, seed: int) -> Iterator[Step]:
     """Episode after episode. The seed alone decides the users, so every policy meets the same."""
-    actor, rng = Actor(policy, task, task, seed), np.random.default_rng(seed)
+    actor, rng = Actor(policy, task, seed), np.random.default_rng(seed)
     while True:
         actor.forget()
         simulator, flying = task.simulator(task.rows, rng), True

@@ -34,7 +34,7 @@ def draw_placements(figure: Any, task: Task, policies: dict[str, Any]) -> None:
     inches = min(figure.bbox.width / len(shown), figure.bbox.height / len(seen)) / figure.dpi - 0.2
     for column, (name, policy) in zip(panels.T, shown.items(), strict=True):
         column[0].set_title(name, fontsize="medium", parse_math=False)
-        placements = positions_for(task, Actor(policy, task, task, 0), seen)
+        placements = positions_for(task, Actor(policy, task, 0), seen)
         for axes, counts, team in zip(column, seen, placements, strict=True):
             _draw_cell(axes, task)
             _tint_squares(axes, task, counts)

@@ -134,7 +134,7 @@ def _simulated(estimate: float, low: float, high: float, realizations: int) -> R
 
 def _scored(policy: Any, task: Task, realizations: int, seed: int) -> Record:
     """`evaluate`'s mean and interval, without the exact sum that would cost more than both."""
-    rollout = Schedule(task, realizations, seed).play(Actor(policy, task, task, seed))
+    rollout = Schedule(task, realizations, seed).play(Actor(policy, task, seed))
     mean, ci95 = mean_and_ci95(rollout.tally.samples())
     return _simulated(mean, mean - ci95, mean + ci95, realizations)
 
