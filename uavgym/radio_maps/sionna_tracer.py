@@ -73,7 +73,13 @@ class SionnaTracer:
 
 
 def start_sionna(city: City, lattices: MapLattices, options: RayOptions) -> SionnaTracer:
-    """A tracer for `city`, once a child process has shown that Sionna runs here.
+    """A tracer for `city`, once `require_sionna` has passed."""
+    require_sionna()
+    return SionnaTracer(city, lattices, options)
+
+
+def require_sionna() -> None:
+    """Show in a child process that Sionna runs here.
 
     Raises:
         InputError: With the command that mends it, if Sionna is missing or fails.
@@ -88,7 +94,6 @@ def start_sionna(city: City, lattices: MapLattices, options: RayOptions) -> Sion
     )
     if child.returncode:
         raise _failure(child.returncode, child.stderr)
-    return SionnaTracer(city, lattices, options)
 
 
 def trace_one_house() -> None:
