@@ -20,4 +20,5 @@ def gain():
 
 @pytest.fixture
 def radio_map(gain, lattices):
-    return RadioMap(gain, **lattices, center=(48.2, 16.37), credit="$A$ & co", settings={"a": 1})
+    notes = {"credit": "$A$ & co", "settings": {"a": np.int64(1)}}
+    return RadioMap(gain, **lattices, center=(48.2, 16.37), **notes)

@@ -87,8 +87,9 @@ def test_a_bad_table_is_refused_by_its_cause(gain, lattices, change, message):
         {"center": (120, 10)},
         {"center": "48.2,16.37"},
         {"settings": {"when": object()}},
+        {"credit": "x" * 300_000},
     ],
-    ids=str,
+    ids=lambda bad: next(iter(bad)),
 )
 def test_a_bad_argument_is_refused_by_name(gain, lattices, bad):
     with pytest.raises(InputError, match=next(iter(bad))):
@@ -127,6 +128,10 @@ def test_a_save_that_fails_leaves_the_old_file(radio_map, tmp_path, monkeypatch)
 def test_plain_numpy_can_write_a_map(gain, lattices, tmp_path):
     np.savez(tmp_path / "map.npz", gain=np.asfortranarray(gain), **lattices)
     assert load_radio_map(tmp_path / "map.npz") == RadioMap(gain, **lattices)
+
+    from_matlab = {name: np.atleast_2d(value) for name, value in lattices.items()}
+    np.savez(tmp_path / "map.npz", gain=gain, center=[[1, 2]], **from_matlab)
+    assert load_radio_map(tmp_path / "map.npz") == RadioMap(gain, **lattices, center=(1, 2))
 
 
 class Unpicklable:
@@ -182,8 +187,12 @@ def test_a_damaged_file_never_opens_as_another_map(radio_map, tmp_path):
         else:
             assert (loaded, loaded.credit) == (radio_map, radio_map.credit)
     assert refused > 200
+
+
+@pytest.mark.parametrize("path", ["none.npz", "~no-such-user/map.npz", "x" * 5000], ids=len)
+def test_a_path_to_nothing_is_refused(path):
     with pytest.raises(InputError, match="does not exist"):
-        load_radio_map(tmp_path / "none.npz")
+        load_radio_map(path)
 
 
 def test_buildings_from_another_cell_are_refused(radio_map, gain, lattices):

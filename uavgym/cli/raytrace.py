@@ -1,5 +1,6 @@
 """The subcommand that turns buildings into a radio map."""
 
+import os
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
@@ -65,7 +66,7 @@ def raytrace(
         raise InputError(f"--out must end in .npz, got {out.name}")
     options = RayOptions(**{name: flags.pop(name) for name in _RAYS if name in flags})
     steps = {name: flags.pop(name) for name in _LATTICES if name in flags}
-    with new_file(out.expanduser()) as out:
+    with new_file(Path(os.path.expanduser(out))) as out:
         city = _city(buildings, {"half_width": _HALF_WIDTH} | flags)
         lattices = MapLattices.over(city.half_width, **steps)
         report = radio_map_report(trace_city(city, out, lattices, options, progress=True))

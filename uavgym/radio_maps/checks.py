@@ -94,8 +94,8 @@ def check_gains(gain: NDArray[np.floating]) -> None:
         raise InputError("gain is all NaN, so the map has no hover point and no place for users")
     if least < 0:
         raise InputError(
-            f"gain has negative values, down to {least:.4g}, so it looks like dB: "
-            "pass the linear power gain, 10 ** (dB / 10)"
+            f"gain has negative values, down to {least:.4g}, so it looks like dB: pass the "
+            "linear power gain, 10 ** (dB / 10), with 0 for no signal and NaN where nobody can be"
         )
     if greatest > 1:
         raise InputError(

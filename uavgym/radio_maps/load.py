@@ -32,7 +32,7 @@ def load_radio_map(path: str | os.PathLike[str]) -> RadioMap:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a radio map's path must be text or a Path, got {path!r:.80}")
-    file = Path(path).expanduser()
+    file = Path(os.path.expanduser(path))
     with open_npz(file) as npz:
         npz.check_names()
         if "gain" not in npz.names:
@@ -45,14 +45,12 @@ def load_radio_map(path: str | os.PathLike[str]) -> RadioMap:
                 f"uavgym.RadioMap(numpy.load({str(file)!r})['gain'], half_width=..., "
                 "position_step=..., altitudes=...), and save that as a new file"
             )
-        lattices = checks.checked_lattices(
-            *(npz.array(name, _SMALL_BYTES) for name in LATTICE_NAMES)
-        )
+        lattices = checks.checked_lattices(*(_small(npz, name) for name in LATTICE_NAMES))
         checks.check_shape(npz.shape("gain"), **lattices)
         return RadioMap(
             npz.array("gain", 8 * checks.MAX_GAINS),
             **lattices,
-            center=npz.array("center", _SMALL_BYTES).tolist() if "center" in npz.names else None,
+            center=_small(npz, "center") if "center" in npz.names else None,
             name=file.name,
             credit=about.get("credit"),
             settings=about.get("settings"),
@@ -61,18 +59,23 @@ def load_radio_map(path: str | os.PathLike[str]) -> RadioMap:
 
 def is_radio_map_file(path: str | os.PathLike[str]) -> bool:
     """Whether a file is for `load_radio_map`: by its name, or else by holding an array `gain`."""
-    file = Path(path).expanduser()
+    file = Path(os.path.expanduser(path))
     with suppress(InputError), open_npz(file) as npz:
         if "gain" in npz.names:
             return True
     return file.suffix.lower() == ".npz"
 
 
+def _small(npz: NpzReader, name: str) -> Any:
+    """An array as plain values. MATLAB's numbers and vectors come with spare axes."""
+    return npz.array(name, _SMALL_BYTES).squeeze().tolist()
+
+
 def _about(npz: NpzReader) -> dict[str, Any]:
     """The JSON document that `save` stores beside the arrays."""
     if "about" not in npz.names:
         return {}
-    about = json.loads(npz.array("about", _SMALL_BYTES).item())
+    about = json.loads(_small(npz, "about"))
     if not isinstance(about, dict) or not isinstance(about.get("format"), int):
         raise ValueError("it has no format version")
     if about["format"] > FORMAT:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -65,8 +66,8 @@ class NpzReader:
 @contextmanager
 def open_npz(path: Path) -> Iterator[NpzReader]:
     """Open a file. Whatever is wrong with it becomes an `InputError` that names it."""
-    if not path.is_file():
-        raise InputError(f"{path} {'is not a file' if path.exists() else 'does not exist'}")
+    if not os.path.isfile(path):
+        raise InputError(f"{path} {'is not a file' if os.path.exists(path) else 'does not exist'}")
     try:
         with zipfile.ZipFile(path) as archive:
             yield NpzReader(archive)

@@ -19,7 +19,7 @@ from uavgym.cities import City
 from uavgym.radio_maps import checks
 
 LATTICE_NAMES = ("half_width", "position_step", "altitudes")
-_MAX_SETTINGS = 50_000  # characters of JSON, so that a saved map always opens again
+_MAX_NOTES = 50_000  # characters of JSON, so that a saved map always opens again
 _SAME_DEGREES = 1e-5  # about a metre
 
 
@@ -42,7 +42,8 @@ class RadioMap:
         center: The (latitude, longitude) of the cell's centre, if it is a real place.
         name: What reports call the map. A loaded map has its file's name.
         credit: Whose data the map was made from, for pictures and plans.
-        settings: How the map was made, as values that JSON can hold. They are only recorded.
+        settings: How the map was made, as values that JSON can hold. They are recorded, and
+            baselines that plan by a simpler model take their carrier from a `carrier_ghz`.
 
     Attributes:
         free: (x, y, altitude) whether a UAV may hover at each point.
@@ -80,12 +81,8 @@ class RadioMap:
         table = _own_table(gain, lattices)
         checks.check_gains(table)
         free, outdoors = checks.free_and_outdoors(table)
-        about = {
-            "center": checks.checked_center(center),
-            "name": str(name),
-            "credit": None if credit is None else str(credit),
-            "settings": _checked_settings(settings),
-        }
+        about = {"center": checks.checked_center(center), "name": str(name)}
+        about |= _checked_notes(None if credit is None else str(credit), settings)
         self.__setstate__({"gain": table, "free": free, "outdoors": outdoors} | lattices | about)
 
     @property
@@ -177,7 +174,7 @@ class RadioMap:
         Raises:
             InputError: If the file exists and `overwrite` is not set, or cannot be written.
         """
-        file = Path(path).expanduser()
+        file = Path(os.path.expanduser(path))
         require_writable(file.parent)
         if file.is_dir():
             raise InputError(f"{file} is a folder: name a file, such as map.npz")
@@ -229,11 +226,19 @@ def _own_table(gain: ArrayLike, lattices: dict[str, Any]) -> NDArray[np.floating
     return table
 
 
-def _checked_settings(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+def _checked_notes(credit: str | None, settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Both by name, as they will come back from the file."""
     try:
-        text = json.dumps(dict(settings or {}), allow_nan=False, indent=4)
+        notes = {"credit": credit, "settings": dict(settings or {})}
+        text = json.dumps(notes, allow_nan=False, indent=2, default=_plain)
     except (TypeError, ValueError) as error:
         raise InputError(f"settings must be a dict that JSON can hold: {error}") from None
-    if len(text) > _MAX_SETTINGS:
-        raise InputError(f"settings must take at most {_MAX_SETTINGS:,} characters as JSON")
+    if len(text) > _MAX_NOTES:
+        raise InputError(f"credit and settings may take at most {_MAX_NOTES:,} characters as JSON")
     return json.loads(text)
+
+
+def _plain(value: Any) -> Any:
+    if not isinstance(value, np.generic | np.ndarray):
+        raise TypeError(f"it has a {type(value).__name__}")
+    return value.tolist()
