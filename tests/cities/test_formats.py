@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import sys
 import zipfile
 
 import numpy as np
@@ -48,7 +49,8 @@ def save(path):
     elif path.suffix == ".csv":
         write_csv(path, SHAPES, COLUMNS)
     elif path.suffix == ".parquet":
-        write_parquet(path, shapely.to_wkb(SHAPES), COLUMNS, compression="none")
+        about = {"geometry_types": ["Polygon"]}
+        write_parquet(path, shapely.to_wkb(SHAPES), COLUMNS, about, compression="none")
     else:
         values = [np.array(column, dtype=object) for column in COLUMNS.values()]
         raw.write(
@@ -138,6 +140,12 @@ def test_a_damaged_file_gives_a_city_or_one_line(tmp_path, name):
         (";", "utf-8-sig", lambda text: "Buildings, 2024\n\n" + text + ";;;;;;\n"),
         ("\t", "utf-16", lambda text: text.replace("\n", "\r\n")),
         ("|", "utf-8", lambda text: text.replace("POLYGON", "SRID=4326;polygon")),
+        (",", "utf-8", lambda text: text.replace('))"\n', '))",\n')),
+        (
+            ",",
+            "utf-8",
+            lambda text: text.replace("\n", ",2020\n").replace("\n", "\n,,,,,,NULL,\n", 1),
+        ),
         (",", "cp1252", lambda text: text.replace("geometry", "Géométrie (WKT)")),
     ],
 )
@@ -208,7 +216,7 @@ def test_overtures_two_files_in_one_zip_make_towers_on_podiums(tmp_path):
     write_parquet(tmp_path / "building_part.parquet", shapely.to_wkb(SHAPES[2:4]), parts)
     with zipfile.ZipFile(tmp_path / "both.zip", "w") as archive:
         for path in tmp_path.glob("*.parquet"):
-            archive.write(path, path.name)
+            archive.write(path, f"type={path.stem}/part-00000.zstd.parquet")
     city = load_buildings(tmp_path / "both.zip", CENTER, 25)
     assert city.roofs([(0, 0), (20, 0)]).tolist() == [120, 15]
     assert (city.report["warnings"], city.report["credit"]) == ([], "© OpenStreetMap contributors")
@@ -228,11 +236,31 @@ def test_tables_of_points_are_traces(tmp_path):
     )
 
 
-def test_an_overpass_answer_that_timed_out_is_refused(tmp_path):
+def test_an_overpass_answer_that_timed_out_or_has_no_nodes_is_refused(tmp_path):
     answer = json.loads(save(tmp_path / "a.json").read_text())
     (tmp_path / "a.json").write_text(json.dumps(answer | {"remark": "runtime error: timed out"}))
     with pytest.raises(InputError, match="Overpass stopped early"):
         identity(tmp_path / "a.json")
+    ways = [element for element in answer["elements"] if element["type"] == "way"]
+    (tmp_path / "a.json").write_text(json.dumps({"elements": ways}))
+    with pytest.raises(InputError, match="out geom"):
+        identity(tmp_path / "a.json")
+
+
+@pytest.mark.parametrize(
+    ("name", "packages"),
+    [("a.geojson", "pyogrio shapely"), ("a.parquet", "pyogrio shapely pyarrow")],
+)
+def test_the_first_hint_names_every_package_that_a_file_needs(
+    tmp_path, monkeypatch, name, packages
+):
+    path = save(tmp_path / name)
+    for missing in packages.split():
+        with monkeypatch.context() as patch:
+            patch.setitem(sys.modules, missing, None)
+            assert is_building_file(path)
+            with pytest.raises(InputError, match=f"`pip install {packages}`"):
+                identity(path)
 
 
 @pytest.mark.parametrize(

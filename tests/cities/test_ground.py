@@ -10,7 +10,7 @@ from cities.towns import CENTER, Osm, feature, place, ring, write_csv
 
 from uavgym import InputError
 from uavgym.cities import City, load_buildings, random_city
-from uavgym.cities.areas import Areas
+from uavgym.cities.polygons import Polygons
 from uavgym.tasks.files import load_files
 
 raw = pytest.importorskip("pyogrio.raw")
@@ -201,7 +201,7 @@ def test_areas_agree_with_shapely():
     assert len(rings) > shapely.get_num_geometries(shape)  # there are holes
     points = rng.uniform(-100, 100, (70_000, 2))
     points[:500, 1] = rng.choice(shapely.get_coordinates(shape)[:, 1], 500)  # level with corners
-    inside = Areas(tuple(map(shapely.get_coordinates, rings))).contain(points)
+    inside = Polygons(tuple(map(shapely.get_coordinates, rings))).contain(points)
     np.testing.assert_array_equal(inside, shapely.contains_xy(shape, *points.T))
 
 

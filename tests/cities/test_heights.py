@@ -85,10 +85,19 @@ def test_a_ring_keeps_its_own_building_unless_its_relation_is_that_building(tmp_
     assert (city.report["buildings"], city.report["skipped"]["broken"]) == (4, 1)
 
 
-@pytest.mark.parametrize("marks", [{"type": "building_part"}, {"building_id": "a"}])
-def test_overtures_parts_override_their_outline(geojson, marks):
+@pytest.mark.parametrize(
+    ("outline", "marks"),
+    [
+        ({}, {"type": "building_part"}),
+        ({"has_parts": True}, {"building_id": "a"}),
+        ({"id": "a"}, {"building_id": "a"}),
+        ({"building": "yes"}, {"building": "nan", **PART}),  # as pandas writes a missing value
+        ({"building": "yes"}, {"building_p": "office"}),  # as a shapefile cuts the name
+    ],
+)
+def test_parts_override_their_outline_however_they_are_marked(geojson, outline, marks):
     path = geojson(
-        feature(ring(0, 0, 80), has_parts=True, height=120, sources=[{"dataset": "OpenStreetMap"}]),
+        feature(ring(0, 0, 80), height=120, sources=[{"dataset": "OpenStreetMap"}], **outline),
         *(feature(ring(0, 0, 80), height=15, **marks), feature(ring(0, 0), height=120, **marks)),
     )
     city = load_buildings(path, CENTER, 80)
@@ -137,6 +146,12 @@ def test_a_column_of_buildings_names_drops_none_of_the_unnamed(geojson, names):
     assert row_of(geojson, [*rows, {"BUILDING": None, "LANDUSE": "Park"}])[1] == [9, 9, 9, 0]
 
 
+def test_a_register_keeps_what_has_a_height_unless_it_is_gone(geojson):
+    rows = [{"BUILDING": name, "LANDUSE": "retail", "HEIGHT": 20} for name in ("hall", None, None)]
+    rows[-1]["BLDG_STATU"] = "DEMOLISHED"
+    assert row_of(geojson, rows)[1] == [20, 20, 0]
+
+
 @pytest.mark.parametrize("name", ["Storey", "NO_OF_FLOORS", "NumStory", "bldg_levels", "FLR_CNT"])
 def test_storeys_are_found_under_many_names(geojson, name):
     city, roofs = row_of(geojson, [{"HGT": 7.5, name: 2}, {"HGT": 0, name: 5, "EAVE_HT": 14}])
@@ -150,6 +165,7 @@ def test_storeys_are_found_under_many_names(geojson, name):
         ([{"height": 160}] * 24 + [{"height": 1200}], 12, "one is 1,200"),
         ([{"height": 60}] * 24 + [{"height": 600}], 12, "one is 600"),
         ([{"height": 40, "floors": 4, "building": "yes"}] * 25, 12, "10 a storey"),
+        ([{"height": 130}] * 25, 12, "half are 130"),
         ([{"height": 22}] * 25, 6, "houses"),
         ([{"height": 22, "floors": 6}] * 24 + [{"height": 9999}], 12, None),
         ([{"height": "600 m"}] * 25, 12, None),

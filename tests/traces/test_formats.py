@@ -36,6 +36,9 @@ SUMO = "timestep_time;vehicle_angle;vehicle_id;vehicle_pos;vehicle_x;vehicle_y\n
         ("", "{who} {time} POINT({lat} {lon})"),
         ("id\tt\tgeom\n", "{who}\t{epoch}\tSRID=4326;POINT Z ({lon} {lat} 12)"),
         ("id,time,location\n", '{who},{time:%m/%d/%Y %I:%M %p},"({lat}, {lon})"'),
+        ("id,time,location\n", "{who},{time},{lat}/{lon}"),
+        ("id,time,coordinates\n", '{who},{time},"{lat}, {lon}"'),
+        ("", "{who},{time},{lon} {lat}"),
         ("", "{who},{time},{lon},{lat}"),
         ("", "{lat} {lon} {who} {epoch}"),
         ("", "{who},{epoch}000,{lat},{lon},{seconds}.12345,1.{epoch}"),
@@ -61,6 +64,40 @@ def test_a_point_that_could_be_either_way_round_is_put_to_the_user(save, refusal
     named = load_trace(path, lat_column="3.1", lon_column="3.2", id_column=1)
     assert named.center == pytest.approx(ROME, abs=0.01)
     assert_first_fixes(load_trace(path, ROME, lat_column=3, lon_column=3, id_column=1), fixes)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("lat/lon", "{lat}/{lon}"), ("LngLat", '"{lon},{lat}"'), ("Lat / Long", "{lat}°N {lon}°E")],
+)
+def test_a_header_that_names_both_degrees_gives_their_order(save, header, cell):
+    fixes = walkers(ROME)
+    text = lines(fixes, "{who},{time}," + cell, f"id,time,{header}\n")
+    assert load_trace(save(text)).center == pytest.approx(ROME, abs=0.01)
+    assert_first_fixes(load_trace(save(text), ROME), fixes)
+    rough = lines(fixes.round({"lat": 2, "lon": 2}), "{who},{time}," + cell, f"id,time,{header}\n")
+    assert load_trace(save(rough)).center == pytest.approx(ROME, abs=0.02)
+
+
+def test_a_geopackage_is_read_from_its_layer_of_points(tmp_path, save, refusal):
+    raw, shapely = pytest.importorskip("pyogrio.raw"), pytest.importorskip("shapely")
+    fixes, path = walkers(), tmp_path / "walks.gpkg"
+    move = Transformer.from_crs(4326, 32650, always_xy=True)
+    points = shapely.points(*move.transform(fixes["lon"], fixes["lat"]))
+
+    def add(layer, shapes, kind):
+        columns = [fixes["time"].to_numpy("datetime64[ms]"), fixes["who"].to_numpy()]
+        options = {"layer": layer, "geometry_type": kind, "crs": "EPSG:32650"}
+        raw.write(path, shapely.to_wkb(shapes), columns, ["time", "user_id"], **options)
+
+    add("zones", shapely.buffer(points, 9, quad_segs=1), "Polygon")
+    add("monday", points, "Point")
+    assert_first_fixes(load_trace(path, BEIJING), fixes)
+    assert_first_fixes(load_trace(save(gzip.compress(path.read_bytes()), "a.gz"), BEIJING), fixes)
+    assert "cut short" in refusal(save(path.read_bytes()[:9000], "cut.gpkg"))
+    add("tuesday", points, "Point")
+    assert "--sheet" in refusal(path, BEIJING)
+    assert load_trace(path, BEIJING, sheet="Tuesday").report["sheet"] == "tuesday"
 
 
 def test_a_point_may_be_in_metres(save, refusal):

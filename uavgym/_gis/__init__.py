@@ -5,7 +5,7 @@ itself. So it never sees a user's path: `formats` tells the format from the byte
 checks them and puts them under a plain name in a scratch folder.
 """
 
-from uavgym._gis.formats import TABLES
+from uavgym._gis.formats import TABLES, declares_polygons
 from uavgym._gis.layers import (
     Features,
     Layer,
@@ -21,6 +21,7 @@ __all__ = [
     "TABLES",
     "Features",
     "Layer",
+    "declares_polygons",
     "local_file",
     "open_member",
     "open_vector",

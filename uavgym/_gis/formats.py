@@ -107,7 +107,7 @@ def format_of(member: Member) -> str | None:
     if head[:2] == b"\0\0" and head[6:15] == b"OSMHeader":
         return "OSM"
     if head.startswith(b"PAR1"):
-        return "GeoParquet" if _may_have_geometry(member) else None
+        return "GeoParquet"
     text = head.decode(encoding_of(head), errors="ignore").lstrip("\ufeff \t\r\n")
     if text.startswith(("{", "\x1e")):
         return _json_format(text)
@@ -121,13 +121,11 @@ def format_of(member: Member) -> str | None:
     return POINTER if POINTING_XML.search(text) else {"osm": "OSM", "gpx": "GPX"}.get(root or "")
 
 
-def _may_have_geometry(parquet: Member) -> bool:
-    """By its footer, which names the columns. A packed file's is slow to reach, so it may."""
-    if parquet.plain is None:
-        return True
-    with parquet.open() as stream:
-        stream.seek(max(0, parquet.size - _FOOTER))
-        return re.search(rb"(?i)geom|primary_column", stream.read()) is not None
+def declares_polygons(parquet: Path) -> bool:
+    """Whether a Parquet file's footer says that it holds polygons. This needs no pyarrow."""
+    with readable(parquet), parquet.open("rb") as stream:
+        stream.seek(max(0, parquet.stat().st_size - _FOOTER))
+        return re.search(rb'"geometry_types?"[^]]{0,200}Polygon', stream.read()) is not None
 
 
 def _json_format(text: str) -> str | None:
@@ -137,7 +135,8 @@ def _json_format(text: str) -> str | None:
         return "CityJSON"
     if re.search(r'"type"\s*:\s*"Topology"', text):
         return "TopoJSON"
-    if re.search(r'"elements"\s*:\s*\[', text) and not re.search('"(?:Feature|features")', text):
+    first = re.search(r'"(elements)"\s*:\s*\[|"(?:features|properties|coordinates)"\s*:', text)
+    if first and first[1]:
         return "Overpass"
     if '"esriGeometry' in text:
         return "ESRIJSON"

@@ -16,7 +16,7 @@ from uavgym._gis.tables import BATCH, Box, TableLayer, boxes_meet, from_wkt, row
 
 MAX_ROWS = 50_000_000  # that may have to be looked through
 
-_GEOMETRY_NAME = re.compile(r"(?:the_|wk[bt]_)?geom(?:etry)?(?:_wk[bt])?", re.IGNORECASE)
+_GEOMETRY_NAME = re.compile(r"(?:the_|wk[bt]_)?geom(?:etry)?(?:_wk[bt])?|wk[bt]|shape", re.I)
 
 
 class ParquetLayer(TableLayer):
@@ -33,8 +33,8 @@ class ParquetLayer(TableLayer):
     def _open(self, **options: Any) -> Any:
         try:
             from pyarrow import parquet
-        except ImportError:
-            raise missing_extra("reading GeoParquet", "pyarrow", "files") from None
+        except ImportError:  # in a zip, beside larger files
+            raise missing_extra("reading GeoParquet", "pyarrow", "maps") from None
         return parquet.ParquetFile(self.file, **options)
 
     @cached_property

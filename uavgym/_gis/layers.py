@@ -1,5 +1,6 @@
 """The layers of a vector file, and their rows."""
 
+import importlib
 import logging
 import os
 import re
@@ -112,20 +113,21 @@ def vector_formats(path: Any) -> list[str]:
         return []
 
 
-def require_extra(purpose: str) -> None:
-    """Refuse to go on without the `maps` extra, and name the whole of it."""
+def require_extra(path: Any, purpose: str) -> None:
+    """Refuse to go on without the packages that read this file, and name them all."""
+    packages = ["pyogrio", "shapely", *["pyarrow"] * ("GeoParquet" in vector_formats(path))]
     try:
-        import pyogrio  # noqa: F401
-        import shapely  # noqa: F401
+        for package in packages:
+            importlib.import_module(package)
     except ImportError:
-        raise missing_extra(purpose, "pyogrio shapely", "maps") from None
+        raise missing_extra(purpose, " ".join(packages), "maps") from None
 
 
 @contextmanager
 def open_vector(path: Any, purpose: str = "reading a map") -> Iterator[list[Layer]]:
     """Yield the layers of a file, or of every dataset in a zip. They work inside the block."""
     file = local_file(path)
-    require_extra(purpose)
+    require_extra(file, purpose)
     with tempfile.TemporaryDirectory(prefix="uavgym-", ignore_cleanup_errors=True) as folder:
         yield [layer for found in stage(file, Path(folder)) for layer in _layers(found, str(file))]
 

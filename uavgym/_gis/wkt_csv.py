@@ -13,6 +13,7 @@ from uavgym._gis.layers import Features
 from uavgym._gis.tables import BATCH, PADDING, SRID, Box, TableLayer, from_wkt, rows_in
 
 _HEAD = 1 << 20  # characters in which the first polygon of a CSV must end
+_EMPTY = ("null", "none", "nan", "na", "\\n")
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,12 @@ class CsvLayer(TableLayer):
         above = [
             [cell.strip(PADDING) for cell in _split(line, separator)] for line in lines[:first]
         ]
-        names, skip = [""] * len(cells), first
-        for number, row in enumerate(above):
-            if len(row) >= len(cells) and _is_header(row, column):
-                names, skip = row, number + 1
+        # A title has fewer words than the header, and so has a row of data with no polygon.
+        headers = [n for n, row in enumerate(above) if _may_be_header(row, cells, column)]
+        ranked = [(len(above[n]) == len(cells), _count_words(above[n]), n) for n in headers]
+        skip = max(ranked)[-1] + 1 if ranked else first
+        names = above[skip - 1] if ranked else []
+        names += [""] * (len(cells) - len(names))
         names = [
             name if name and name not in names[:n] else f"column {n + 1}"
             for n, name in enumerate(names)
@@ -95,10 +98,15 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _is_header(row: list[str], geometry: int) -> bool:
-    """Rows of data may come before the first polygon: points, or ones with no shape."""
-    is_name = bool(re.fullmatch(r"[^(]+|.*\(\D*\)", row[geometry])) and "EMPTY" not in row[geometry]
-    return is_name and not any(re.fullmatch(r"-?\d[\d.,]*", cell) for cell in row)
+def _may_be_header(row: list[str], cells: list[str], geometry: int) -> bool:
+    """Whether `row` has a cell over each filled one of `cells`, and a name over the polygon."""
+    if len(row) <= max(n for n, cell in enumerate(cells) if cell.strip()):
+        return False
+    return bool(re.fullmatch(r"[^(]+|.*\(\D*\)", row[geometry])) and "EMPTY" not in row[geometry]
+
+
+def _count_words(row: list[str]) -> int:
+    return sum(any(map(str.isalpha, cell)) and cell.lower() not in _EMPTY for cell in row)
 
 
 def _is_whole_area(cell: str) -> bool:

@@ -25,6 +25,7 @@ from uavgym.cities.shapes import fit_parts, square, to_prisms
 from uavgym.cities.tags import Tags
 
 _NO_AREA = 1e-4  # m²
+_NO_NODES = "; ways need their nodes, which Overpass sends after `out geom;`"
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _read(layers: list[Layer], options: MapOptions, name: str) -> _Surroundings:
         raise InputError(
             f"{name!r} has no buildings: it holds no polygons of them, only "
             f"{skipped['points']:,} points, {skipped['lines']:,} lines and "
-            f"{skipped['broken']:,} broken shapes"
+            f"{skipped['broken']:,} broken shapes{_NO_NODES if reader.osm else ''}"
         )
     center = options.center or middle(corners, half_width)
 

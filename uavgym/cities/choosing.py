@@ -9,7 +9,7 @@ from uavgym.cities.shapes import survey
 _SAMPLE = 50_000  # features
 _AREAS = re.compile("Polygon|Surface")
 _BUILDINGS = re.compile(r"build|bldg|footprint|geb(?:ä|ae|a)ud|b[aâ]timent|edific|pand", re.I)
-_PARTS = re.compile(r"building[\W_]?parts?$", re.I)
+_PARTS = re.compile(r"building[\W_]?parts?(?:/[^/]*)?$", re.I)
 _WATER = re.compile(r"(?:gis_osm_)?water(?:_a(?:_free(?:_\d)?)?|[\W_]?bodies|[\W_]?areas)?", re.I)
 
 
@@ -30,7 +30,7 @@ def building_layers(layers: list[Layer], wanted: str | None, name: str) -> list[
     found = _of_buildings(layers)
     if not found:
         raise InputError(f"{name!r} has no buildings: it holds no polygons, only points or lines")
-    parts = [layer for layer in found if _PARTS.search(layer.name)]
+    parts = [layer for layer in found if _PARTS.search(_full_name(layer))]
     whole = [layer for layer in found if layer not in parts]
     if len(whole) > 1 or len(parts) > 1:
         raise InputError(f"{name!r} has several layers ({names}): name one with {flag('layer')}")
@@ -72,6 +72,11 @@ def _maps_first(layers: list[Layer]) -> list[Layer]:
 def _shortest_name(layer: Layer, layers: list[Layer]) -> str:
     others = {name for other in layers if other != layer for name in other.names}
     return next((name for name in layer.names if name not in others), layer.name)
+
+
+def _full_name(layer: Layer) -> str:
+    """With its folder, by which Overture's files are told apart."""
+    return f"{layer.path.parent.name}/{layer.name}"
 
 
 def _of_areas(layer: Layer) -> bool:

@@ -14,7 +14,7 @@ from uavgym._arrays import Bools, Floats
 from uavgym._cache import cached_arrays
 from uavgym._errors import InputError, number
 from uavgym._progress import progress_bar
-from uavgym.cities.areas import NO_AREAS, Areas
+from uavgym.cities.polygons import NO_POLYGONS, Polygons
 from uavgym.cities.prisms import Prisms
 from uavgym.cities.sight import Clearances, clearance_table, link_clearances
 
@@ -52,8 +52,8 @@ class City:
     report: dict[str, Any]  # what was read, guessed and dropped, ready for JSON
     prisms: Prisms
     origin: dict[str, Any] = field(default_factory=dict)  # how to make it again, for `describe`
-    water: Areas = NO_AREAS  # within the cell; none if it was read as open ground
-    keep_out: Areas = NO_AREAS
+    water: Polygons = NO_POLYGONS  # within the cell; none if it was read as open ground
+    keep_out: Polygons = NO_POLYGONS
     neighbours: Prisms | None = None  # buildings outside the cell, up to MAX_CLEARANCE from it
 
     @classmethod

@@ -23,24 +23,27 @@ LAND = "landuse leisure natural amenity highway railway waterway boundary place 
 BAGS = "othertags alltags tags"  # columns that hold many tags, as hstore or JSON
 GONE = "demolished destroyed razed removed collapsed proposed planned"  # or not there yet
 GONE_BUILDING = " ".join(f"{word}building" for word in (*GONE.split(), "was"))
+STATUS = "status bldgstatus buildingstatus"
 _OTHERS = (
-    "building buildingpart type buildingid hasparts status location layer isunderground minheight "
+    "building buildingpart type buildingid hasparts location layer isunderground minheight "
     "buildingminlevel minfloor roofheight rooflevels osmid id source sources water basin tunnel "
     "covered"
 )
-_KNOWN = " ".join([HEIGHTS, _STOREYS, _OTHERS, BASEMENTS, LAND, BAGS, GONE, GONE_BUILDING]).split()
+_ABOUT = f"{_OTHERS} {STATUS} {BASEMENTS} {LAND} {BAGS} {GONE} {GONE_BUILDING}"
+_KNOWN = f"{HEIGHTS} {_STOREYS} {_ABOUT}".split()
 _CUT = 10  # characters, the most that a shapefile keeps of a name
 
-_COUNT = "(?:no|nr|nb|n|num|number|total|count|cnt)"
+_COUNT = "(?:no|nr|nb|n|num|number|total|count|cnt|anzahl|nombre)"
 _STOREY_NAME = re.compile(
-    rf"(?:building|bldg?)?(?:(?:{_COUNT}(?:of)?)?"
+    rf"(?:building|bldg?)?(?:(?:{_COUNT}(?:of|de?|der)?)?"
     rf"(?:stor(?:e?ys?|ies)|floors|flrs|levels|etages?|geschosse|pisos|plantas){_COUNT}?"
     rf"|(?:floor|flr)(?:count|cnt)|num(?:floor|flr))(?:aboveground|above|ag)?"
 )
 _STOREY_WORD = re.compile(r"floors?|flrs?|levels|stor(?:e?ys?|ies)|geschosse|etages")
 _LENGTH_WORD = re.compile(r"heig|hgt|elev|^(?:h|ht|z|m|ft|feet)$")
 _HEIGHT_LIKE = re.compile(
-    r"heig|hgt|(?:^|_)ht?(?:$|_)|floor|flr|stor(?:e?y|ie)|levels|h(?:ö|oe)he|haut|altur|hoogte",
+    r"heig|hgt|(?:^|_)ht?(?:$|_)|floor|flr|stor(?:e?y|ie)|levels|h(?:ö|oe)he|haut|altur|hoogte"
+    r"|relh|geschoss|etage|bouwla|pisos|plantas|piani",
     re.IGNORECASE,
 )
 

@@ -8,8 +8,8 @@ import shapely
 from uavgym._errors import InputError, flag
 from uavgym._gis import Features, Layer, local_file, open_vector
 from uavgym._gis.projection import Center
-from uavgym.cities.areas import Areas
 from uavgym.cities.choosing import area_layers
+from uavgym.cities.polygons import Polygons
 from uavgym.cities.rows import POLYGON, LayerReader
 from uavgym.cities.shapes import single_polygons, square
 from uavgym.cities.tags import Tags
@@ -22,7 +22,7 @@ _REMEDY = f"users may stand on what was missed, unless you give it as {flag('kee
 
 def find_water(
     polygons: Features, tags: Tags, lines: Features, others: list[Any], half_width: float
-) -> tuple[Areas, list[str]]:
+) -> tuple[Polygons, list[str]]:
     """The cell's water, and warnings of any that may be missed.
 
     Args:
@@ -61,10 +61,10 @@ def find_water(
             f"{stray.sum():,.0f} m of river or canal in the cell has a centre line and no area of "
             f"water: {_REMEDY}"
         )
-    return _as_areas(water), warnings
+    return _as_polygons(water), warnings
 
 
-def read_keep_out(path: Any, center: Center, half_width: float) -> tuple[Areas, list[str]]:
+def read_keep_out(path: Any, center: Center, half_width: float) -> tuple[Polygons, list[str]]:
     """Every polygon of a file, in all of its layers, and warnings."""
     try:
         name = local_file(path).name
@@ -74,7 +74,7 @@ def read_keep_out(path: Any, center: Center, half_width: float) -> tuple[Areas, 
             raise InputError(f"{name!r} holds no polygons")
     except InputError as error:
         raise InputError(f"in {flag('keep_out')}: {error}") from None
-    areas = _as_areas(_union(shapes, half_width))
+    areas = _as_polygons(_union(shapes, half_width))
     warnings = [] if areas else [f"no polygon of {name!r} lies in the cell, so none is kept out"]
     if broken:
         warnings.append(f"{broken:,} shapes of {name!r} could not be read, and are not kept out")
@@ -133,7 +133,7 @@ def _union(shapes: list[Any], half_width: float) -> Any:
     return shapely.union_all(single_polygons(clipped)[0], grid_size=_GRID)
 
 
-def _as_areas(shape: Any) -> Areas:
+def _as_polygons(shape: Any) -> Polygons:
     polygons = single_polygons(np.array([shapely.normalize(shape)]))[0]
     rings = shapely.get_rings(shapely.orient_polygons(polygons))
-    return Areas(tuple(shapely.get_coordinates(ring) for ring in rings))
+    return Polygons(tuple(shapely.get_coordinates(ring) for ring in rings))

@@ -69,7 +69,7 @@ def load_buildings(
     from uavgym._gis import local_file, open_vector, require_extra
 
     name = local_file(path).name.encode(errors="replace").decode()
-    require_extra(_PURPOSE)
+    require_extra(path, _PURPOSE)
     from uavgym.cities.build import build_city
 
     with (
@@ -86,18 +86,24 @@ def is_building_file(path: str | os.PathLike[str]) -> bool:
     """Whether a file is for `load_buildings` (polygons), and not `load_trace` (points, tables).
 
     A map file that cannot be opened counts as one, so that `load_buildings` gives the reason.
-    Parquet that cannot be opened is left to `load_trace`, which needs fewer packages for it.
+    Parquet that cannot be opened counts only if it declares polygons.
     """
-    from uavgym._gis import open_vector, require_extra, vector_formats
+    from uavgym._gis import (
+        declares_polygons,
+        local_file,
+        open_vector,
+        require_extra,
+        vector_formats,
+    )
 
     formats = set(vector_formats(path)) - {"GPX"}
     if not formats or formats & {"OSM", "Overpass"}:
         return bool(formats)
     try:
-        require_extra(_PURPOSE)
+        require_extra(path, _PURPOSE)
         from uavgym.cities.choosing import holds_areas
 
         with open_vector(path, _PURPOSE) as layers:
             return any(holds_areas(layer) for layer in layers)
     except InputError:
-        return formats != {"GeoParquet"}
+        return formats != {"GeoParquet"} or declares_polygons(local_file(path))

@@ -20,6 +20,7 @@ _STRAYS = 0.01  # the share of the buildings that may lie past the data's edge o
 _FEW_BROKEN = 0.05  # any extract has some, cut by its edge
 _RECORD_HEIGHT = 830.0  # metres, which no building passes
 _RARE_HEIGHT = 450.0  # metres, which a few dozen in the world pass
+_RARE_MEDIAN = 100.0  # metres, which half of a district's buildings hardly ever pass
 _TALL_STOREY = 7.5  # metres; a usual one is 3 m, or 10 feet
 _HOUSE_AREA = 250.0  # m²
 
@@ -83,7 +84,7 @@ def part_warnings(report: dict[str, Any], with_parts: int) -> list[str]:
         return []
     return [
         f"{with_parts:,} buildings have parts that were not read, so each is as tall as its "
-        "tallest part all over: put the file of building parts in one zip with this one"
+        "tallest part all over: put their file, named building_part, in one zip with this one"
     ]
 
 
@@ -162,6 +163,8 @@ def feet_warnings(
         sign = f"they come to {np.median(a_storey):.3g} a storey"
     elif not in_osm and map_in_feet:
         sign = "the file's coordinates are in feet"
+    elif not in_osm and len(values) >= 20 and np.median(values) > _RARE_MEDIAN:
+        sign = f"half are {np.median(values):.3g} or more"
     elif not in_osm and tall_houses and report["built_fraction"] < 0.3:
         sign = f"houses that stand apart have {np.median(values[houses]):.3g}"
     else:

@@ -11,13 +11,23 @@ from typing import Any
 import numpy as np
 
 from uavgym._arrays import Bools, Floats
-from uavgym.cities.columns import BAGS, GONE, GONE_BUILDING, LAND, meaning, plain, wanted_columns
+from uavgym.cities.columns import (
+    BAGS,
+    GONE,
+    GONE_BUILDING,
+    LAND,
+    STATUS,
+    meaning,
+    plain,
+    wanted_columns,
+)
 
 WATER = {  # OpenStreetMap's tags for an area of water, besides any value of `water`
     "natural": ("water", "bay"),
     "waterway": ("riverbank", "dock"),
     "landuse": ("reservoir", "basin"),
 }
+_MISSING = ("nan", "NaN", "NULL", "null", "<NA>", "NA", "\\N")  # as exports write an empty cell
 _NO = ("", "no", "none", "false")
 _YES = ("yes", "true", "1", "1.0")
 _OPEN_GROUND = re.compile(r"park|garden|grass|forest|wood|water|pitch|play|cemetery|open|vacant")
@@ -37,8 +47,8 @@ class Tags:
             for name in wanted_columns(keys, height_column):
                 inner = _texts([row.get(name) for row in unpacked])
                 self.columns[name] = np.where(inner == "", self.columns.get(name, ""), inner)
-        for name in self.named("buildingpart"):  # building_p may as well be a purpose or a permit
-            if plain(name) != "buildingpart" and "yes" not in self.columns[name]:
+        for name in self.named("buildingpart"):
+            if plain(name) != "buildingpart" and not self._marks_parts(self.columns[name]):
                 del self.columns[name]
 
     def named(self, keys: str) -> list[str]:
@@ -62,14 +72,18 @@ class Tags:
 
     def among(self, keys: str, *values: str) -> Bools:
         """Which rows have one of these values."""
-        return np.array([text in values for text in self.text(keys)], dtype=bool)
+        wanted = set(values)
+        return np.array([text in wanted for text in self.text(keys)], dtype=bool)
 
     @cached_property
     def parts(self) -> Bools:
         """Which rows are a part of a building, and not a whole one."""
-        overture = self.among("type", "building_part")
-        if self.named("hasparts"):  # in any other file, every building may have an id
-            overture |= self.text("buildingid") != ""
+        # Overture's parts name their building. In a register, each building has such an id itself.
+        owners = self.text("buildingid")
+        outlines = set(self.text("id")[owners == ""]) - {""}
+        overture = self.among("type", "building_part") | self.among("buildingid", *outlines)
+        if self.named("hasparts"):
+            overture |= owners != ""
         return overture | (self._has("buildingpart") & ~self._has("building"))
 
     @cached_property
@@ -97,11 +111,12 @@ class Tags:
         untagged = ~self._has("building") & ~self._has("buildingpart")
         other = self.text("buildingpart") != ""
         if self._building_is_a_tag:
-            other |= (self.text("building") != "") | (self.text(LAND) != "")
+            land = (self.text(LAND) != "") & (self.from_openstreetmap | ~measured)
+            other |= (self.text("building") != "") | land
         elif self.named("building"):  # a name, so "landuse" is the use of what may be a building
             open_ground = [bool(_OPEN_GROUND.match(use)) for use in self.text(LAND)]
             other |= np.array(open_ground, dtype=bool) & ~measured
-        gone = self.among("building", *GONE.split()) | self.among("status", *GONE.split())
+        gone = self.among("building", *GONE.split()) | self.among(STATUS, *GONE.split())
         gone |= np.any([self.among(word, "yes") for word in GONE.split()], axis=0)
         return gone | self.water | (untagged & (other | self._has(GONE_BUILDING)))
 
@@ -127,6 +142,12 @@ class Tags:
     def _has(self, keys: str) -> Bools:
         return ~self.among(keys, *_NO, *GONE.split())
 
+    def _marks_parts(self, values: Any) -> bool:
+        """Of a column cut to building_p, which may as well hold a purpose or a permit."""
+        tagged = self.text("building") != ""
+        in_place_of_it = "yes" in self.text("building") and not (tagged & (values != "")).any()
+        return "yes" in values or in_place_of_it
+
     @cached_property
     def _building_is_a_tag(self) -> bool:
         """Whether `building` says that a row is one, as in OpenStreetMap, and is not its name."""
@@ -149,7 +170,8 @@ def _texts(values: Any) -> Any:
             return json.dumps(value, default=str)
         if isinstance(value, np.ndarray | list):
             return ";".join(map(str, value))
-        return str(value).strip()
+        written = str(value).strip()
+        return "" if written in _MISSING else written
 
     return np.array([text(value) for value in values], dtype=object)
 

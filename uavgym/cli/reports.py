@@ -30,7 +30,7 @@ def report_on(file: Path, flags: dict[str, Any], out: Path | None, json: bool) -
         read, picture = _random_city, "city"
     elif is_radio_map_file(file):
         read, picture = _radio_map, "radio-map"
-    elif is_building_file(file):
+    elif not _is_table_of_people(file, flags) and is_building_file(file):
         read, picture = _city, "city"
     else:
         read, picture = _trace, "density"
@@ -45,6 +45,15 @@ def report_on(file: Path, flags: dict[str, Any], out: Path | None, json: bool) -
         rows = [[_LABELS.get(k, k.replace("_", " ")), _words(v)] for k, v in facts.items()]
         print_rows(rows + warnings, header=False)
     note(f"Saved the {'density map' if read is _trace else 'map'} as {out}")
+
+
+def _is_table_of_people(file: Path, flags: dict[str, Any]) -> bool:
+    """A trace's table may give each row its zone as a polygon. Then only the flags can tell."""
+    from uavgym._gis import TABLES, vector_formats
+
+    return bool(flags.keys() & {"slot_seconds", *TRACE_READING}) and all(
+        kind in TABLES for kind in vector_formats(file)
+    )
 
 
 def _random_city(file: Path, flags: dict[str, Any]) -> tuple[dict[str, Any], Any]:

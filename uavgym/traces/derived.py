@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from uavgym.traces.names import words
-from uavgym.traces.numbers import is_missing, is_number, match_pair, split_pair
+from uavgym.traces.names import axes_named, words
+from uavgym.traces.numbers import is_missing, is_number, match_pair
 from uavgym.traces.table import SUMO_USERS, RawTable, Values, as_text
 
 _ELAPSED = re.compile(r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
@@ -45,7 +45,8 @@ def widen(table: RawTable) -> tuple[RawTable, dict[int, DerivedColumn], list[Geo
     geometries = []
     for column, sample in enumerate(table.sample):
         filled = [text for text in sample if not is_missing(text) and not _is_void(text)][:50]
-        pairs = [match for match in map(match_pair, filled) if match]
+        expected = bool(axes_named(table.header[column]))
+        pairs = [match for text in filled if (match := match_pair(text, expected))]
         if 2 * len(pairs) > len(filled):
             part = _Pairs().part
             first, second = (
@@ -87,7 +88,8 @@ class _Pairs:
         if values is not self._values:
             self._values, self._parts = values, ([], [])
             for text in as_text(values):
-                first, second = split_pair(text) or ("" if _is_void(text) else text,) * 2
+                found = match_pair(text, expected=True)
+                first, second = found.groups() if found else ("" if _is_void(text) else text,) * 2
                 self._parts[0].append(first)
                 self._parts[1].append(second)
         return self._parts[n - 1]

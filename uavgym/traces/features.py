@@ -51,10 +51,8 @@ def package_table(stream: IO[bytes], wanted: str | None) -> RawTable:
     """The points or lines of a GeoPackage. `wanted` is a layer's name, or its number from 1."""
     with tempfile.TemporaryDirectory(prefix="uavgym-") as folder:
         file = Path(folder, "GeoPackage")
-        if isinstance(
-            stream, io.BufferedReader
-        ):  # on disk, where an editor's log may lie beside it
-            file = Path(stream.name)
+        if isinstance(stream, io.BufferedReader):
+            file = Path(stream.name)  # read in place, since an editor's log may lie beside it
         else:
             with file.open("wb") as out:
                 while block := stream.read(BLOCK):

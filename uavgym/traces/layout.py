@@ -149,7 +149,7 @@ def _count_values(row: list[str]) -> int:
 def _short_content(cell: str) -> int:
     if is_missing(cell):
         return _BLANK
-    if match_pair(cell, bare=False):
+    if match_pair(cell):
         return _PAIR
     if len(cell) >= 60:
         return _WORD

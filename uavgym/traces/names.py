@@ -64,6 +64,13 @@ def position_role(name: str) -> str | None:
     return axes.get(rest)
 
 
+def axes_named(name: str) -> list[str]:
+    """Both of "lat" and "lon", in the order of a header such as "Lng/Lat", or else neither."""
+    order = [role for word in words(name) if (role := position_role(word))]
+    order = order or re.findall("lat|lon", "".join(words(name)).replace("lng", "lon"))
+    return order if sorted(order) == ["lat", "lon"] else []
+
+
 def says_metres(name: str) -> bool:
     return any(re.fullmatch("m|meters?|metres?", word) for word in words(name))
 

@@ -28,26 +28,24 @@ _BRACKETED = re.compile(
     rf"{_NUMBER}(?:\s*[,;]\s*|\s+){_NUMBER}(?=[\s,;)\]])",
     re.IGNORECASE,
 )
-# Two numbers with nothing about them, such as 31.230/121.470. Three decimals tell them from a date
-# or a fraction.
-_FINE = r"([-+−]?\d{1,3}[.,]\d{3,} ?°? ?[NSEW]?)"
-_SLASHED = re.compile(rf"""[\s"'=]*{_FINE}\s*/\s*{_FINE}["\s]*\Z""")
-_BARE = re.compile(rf"""[\s"'=]*{_FINE}(?:\s*[/,;|]\s*|\s+){_FINE}["\s]*\Z""")
-_ROUND = re.compile(rf"""[\s"'=]*{_NUMBER}(?:\s*[/;|]\s*|,?\s+|,(?=-?\d+\.)){_NUMBER}["\s]*\Z""")
+# Two angles with nothing about them, such as 31.230/121.470 or 40.75 N, 73.98 W.
+_DEGREES = r"([-+−]?\d{1,3}(?:[.,]\d+)?(?: ?°)?(?: ?[NSEW])?)"
+_BARE = re.compile(rf"""[\s"'=]*{_DEGREES}(?:\s*[/,;|]\s*|\s+){_DEGREES}["\s]*\Z""")
+_FINE = re.compile(r"[.,]\d{3}")
 
 
-def match_pair(text: str, bare: bool = True) -> re.Match[str] | None:
+def match_pair(text: str, expected: bool = False) -> re.Match[str] | None:
     """The two numbers of a position in one cell.
 
-    Without `bare`, a pair does not count if what parts it could also part two columns.
+    Unless a position is `expected`, one with no brackets needs three decimals in each number, which
+    tell it from a date or a fraction.
     """
-    return _BRACKETED.match(text) or (_BARE if bare else _SLASHED).match(text)
-
-
-def split_pair(text: str) -> tuple[str, ...] | None:
-    """In a column that is known to hold pairs, where some may be round numbers."""
-    found = match_pair(text) or _ROUND.match(text)
-    return found.groups() if found else None
+    if found := _BRACKETED.match(text):
+        return found
+    found = _BARE.match(text)
+    if found is None or expected:
+        return found
+    return found if all(map(_FINE.search, found.groups())) and not is_number(text) else None
 
 
 def tidy(text: str) -> str:

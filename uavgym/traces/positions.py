@@ -1,6 +1,5 @@
 """Choosing the columns that hold the position, and whether they are degrees or metres."""
 
-import re
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +8,7 @@ from uavgym._arrays import Floats
 from uavgym._errors import InputError, flag, quote
 from uavgym.traces.cell import INHABITED
 from uavgym.traces.derived import GeometryColumn
-from uavgym.traces.names import END, START, moment, position_role, says_metres, words
+from uavgym.traces.names import END, START, axes_named, moment, position_role, says_metres, words
 from uavgym.traces.numbers import is_missing, is_number, read_degrees
 from uavgym.traces.options import TraceOptions
 from uavgym.traces.table import RawTable
@@ -110,10 +109,8 @@ def _add_geometry(
         "lat", {g.column: (moment(table.header[g.column]), g.is_bare, g.is_line) for g in found}
     )
     geometry = next(g for g in found if g.column == column)
-    order = [role for word in words(table.header[column]) if (role := position_role(word))]
-    order = order or re.findall("lat|lon|lng", "".join(words(table.header[column])))
-    if len(order) == 2 and order.count("lat") == 1 and geometry.is_bare:  # as in "lat/lon"
-        chosen["lat"], chosen["lon"] = geometry.parts[:: 1 if order[0] == "lat" else -1]
+    if geometry.is_bare and (order := axes_named(table.header[column])):
+        chosen.update(zip(order, geometry.parts, strict=True))
         return
     # Lists of pairs come from GeoJSON, with the longitude first. POINT is written both ways.
     usual = geometry.parts[::-1] if geometry.is_json and geometry.is_line else None

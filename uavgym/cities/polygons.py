@@ -12,7 +12,7 @@ _BATCH = 65_536  # points tested together
 
 
 @dataclass(frozen=True, eq=False)
-class Areas:
+class Polygons:
     """Polygons that do not overlap. A ring runs with its area on the left, so an island's is
     clockwise.
     """
@@ -47,4 +47,4 @@ class Areas:
         return inside
 
 
-NO_AREAS = Areas(())
+NO_POLYGONS = Polygons(())
