@@ -4,8 +4,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from uavgym._errors import InputError
-from uavgym.evaluation.checks import check_end, contradiction, reward_span
+from uavgym.evaluation.checks import contradiction, paid_at, reward_span
 from uavgym.evaluation.probes import NotOfCountsError
 from uavgym.evaluation.results import Result
 from uavgym.evaluation.statistics import Tally, episode_ci95, mean_and_ci95, rare_ci95, verdict
@@ -25,6 +27,21 @@ class Judge:
         self.doubts: list[str] = []  # notes that deserve a warning too
         self._plays: list[Play] = []
         self._results: dict[str, Result] = {}
+        self._scale = trial.task.scale
+        if self._scale is not None and not self._ends_hold(self._scale):
+            self._scale = None
+
+    def _ends_hold(self, scale: Scale) -> bool:
+        """Whether the simulator pays what theory expects at both ends of the scale."""
+        trial = self._trial
+        ends = [(end, paid_at(end, trial)) for end in scale.ends(trial)]
+        if trial.task.scenario.utility.function:  # it may pay a crowd far more than a lone user
+            self._span = max([self._span, *(float(np.abs(paid).max()) for _, paid in ends)])
+        for end, paid in ends:
+            if wrong := contradiction(end.expected, end.ci95, paid, len(paid), self._span):
+                self.doubts.append(f"No exact or score: for {end.baseline}, {wrong}. {_CAUSE}")
+                return False
+        return True
 
     def add(self, name: str, played: Played) -> None:
         """Work out one policy's own figures."""
@@ -37,8 +54,8 @@ class Judge:
         if rollout.middle is not None and rollout.middle.steps:
             mean, ci95 = self._estimate(rollout.middle, played.linked)
             result = replace(result, middle_mean=mean, middle_ci95=ci95)
-        if (scale := self._trial.task.scale) is not None:
-            result = self._scored(result, played, scale)
+        if self._scale is not None:
+            result = self._scored(result, played, self._scale)
         self.played[name], self._results[name] = played, result
         if played.sees_more:
             self.notes.append(f"{name} acts on more than the env's observations.")
@@ -90,17 +107,9 @@ class Judge:
             score_ci95 *= max((wide / narrow for wide, narrow in widths if narrow), default=1)
         return replace(result, exact=judgement.exact, score=judgement.score, score_ci95=score_ci95)
 
-    def check_scale(self) -> tuple[float | None, str]:
-        """The scale's bound and its note. If one of its ends is wrong, all scores are withheld."""
-        if (scale := self._trial.task.scale) is None:
-            return None, ""
-        for end in scale.ends(self._trial):
-            if wrong := check_end(end, self._trial, self._span):
-                self.doubts.append(f"No exact or score: for {end.baseline}, {wrong}. {_CAUSE}")
-                for name, result in self._results.items():
-                    self._results[name] = replace(result, exact=None, score=None, score_ci95=None)
-                return None, ""
-        return scale.bound(self._plays, self._trial)
+    def bound(self) -> tuple[float | None, str]:
+        """The scale's bound, if there is one, and what a reader should know of it."""
+        return (None, "") if self._scale is None else self._scale.bound(self._plays, self._trial)
 
     def against(self, name: str, reference: str) -> Result:
         """A policy's result, with its paired difference from the reference."""

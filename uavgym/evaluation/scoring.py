@@ -105,7 +105,7 @@ def compare(
         judge = Judge(trial)
         for name, policy in named.items():
             judge.add(name, trial.play(policy))
-        bound, about_bound = judge.check_scale()
+        bound, about_bound = judge.bound()
         doubts = [*judge.doubts, *_about_rewards(trial.reward_wrappers())]
     results = [judge.against(name, reference) for name in named]
 

@@ -53,6 +53,6 @@ class PaperScale(Scale):
         best = best_positions(scenario, counts)
         optimum = float(expected_values(scenario, counts, best).mean())
         return [
-            ScaleEnd("center", centre_value(scenario), 0.0, counts, np.zeros_like(best)),
+            ScaleEnd("center", centre_value(scenario), 0.0, None, np.zeros_like(best)),
             ScaleEnd("count-optimal", optimum, 0.0, counts, best),
         ]

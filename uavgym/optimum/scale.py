@@ -48,8 +48,8 @@ class Judgement:
 class ScaleEnd:
     """What theory says that one end of a scale earns, for scoring to hold against the simulator.
 
-    With `counts`, scoring draws fresh users for each row and serves them from that row of
-    `positions`, so that nothing has to be searched for again. Without, it plays the baseline.
+    Scoring serves fresh users from each row of `positions`, so that nothing is searched for again.
+    They have that row's `counts`, if those are given. Without `positions`, it plays the baseline.
     """
 
     baseline: str  # its name
