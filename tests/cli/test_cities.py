@@ -49,6 +49,11 @@ def test_inspect_tells_buildings_from_a_trace_a_folder_and_a_name(run, document,
     shutil.copy(walkers, "folder")
     status, table, _ = run("inspect", "folder")
     assert status == 0 and "fitted mu" in table
+    zone = '"POLYGON ((16 48, 17 48, 17 49, 16 48))"'
+    Path("zoned.csv").write_text(
+        walkers.read_text().replace("\n", f",{zone}\n").replace(zone, "zone", 1)
+    )
+    assert document("inspect", "zoned.csv", "--time-column", "time")["rows_read"] == 180
     named = document("inspect", "high-rise", "--half-width", 150, "--city-seed", 3)
     city = make_task(
         "UAVDeploy3D-v0", {"buildings": "high-rise", "half_width": 150, "city_seed": 3}
@@ -159,6 +164,9 @@ def test_a_frame_fills_the_users_in_sight_and_leaves_the_blocked_hollow(town):
         ("plan --buildings town.geojson --out .", "already holds"),
         ("plan --buildings town.geojson {indoors} --half-width 60 --trace walkers.csv", "map's"),
         ("plan --buildings urban --slot-seconds 60", "--trace"),
+        ("plan --buildings urban --clearance 201", "clearance"),
+        ("plan --buildings urban --half-width 90 --altitude 50 --clearance 99", "99 m of one"),
+        ("plan --clearance 5", "buildings"),
         ("plan --env UAVDeploy2D-v0 --buildings urban", "--buildings"),
         ("plan --dim 2 --trace walkers.csv", "--trace"),
         ("inspect town.geojson --slot-seconds 60", "--slot-seconds"),

@@ -8,13 +8,25 @@ import typer
 
 from uavgym._claims import new_folder
 from uavgym.cities import CITY_NAMES
-from uavgym.cli.flags import CELL, PLACEMENT, READING, Json, Seed, Steps, option, split, with_flags
+from uavgym.cli.flags import (
+    CELL,
+    ENVS,
+    PLACEMENT,
+    READING,
+    Json,
+    Seed,
+    Steps,
+    option,
+    split,
+    with_flags,
+)
 from uavgym.cli.output import print_json
 from uavgym.cli.plans import give_plan
 from uavgym.cli.reports import report_on
 
 
-@with_flags(PLACEMENT)
+# What an agent would see changes no placement. These let a task's flags be passed as they are.
+@with_flags(PLACEMENT, {name: ENVS[name] for name in ("observation", "max_users")})
 def plan(
     flags: dict[str, Any],
     counts: Annotated[

@@ -107,9 +107,8 @@ def _placement(task: SpaceTask, counts: list[int] | None) -> dict[str, Any]:
     report = {} if task.city is None else task.city.report
     credit = (task.radio_map and task.radio_map.credit) or report.get("credit")
     of_map = {"credit": credit, "warnings": report.get("warnings", [])}
-    on_lattice = task.hover.obstructed or task.keywords()["action_mode"] != "continuous"
     tried = {
-        "altitudes_tried": task.hover.levels.tolist() if on_lattice else None,
+        "altitudes_tried": task.hover.levels.tolist() if task.hover.obstructed else None,
         "clearance": task.clearance or 0.0,
     }
     described = {"env": task.env_id, "scenario": task.description()}
@@ -153,7 +152,8 @@ def _notes(task: SpaceTask, answer: dict[str, Any]) -> Iterator[str]:
     if answer["optimum"] == "searched":
         yield "This is the best placement that a search found, and a better one may exist."
     elif not answer["fitted_to"]:
-        yield f"No other {'of those hover points' if altitudes else 'placement'} can expect more."
+        others = "None of the other points considered" if altitudes else "No other placement"
+        yield f"{others} can expect more."
     if task.uavs > 1 and task.scenario.utility is THROUGHPUT:
         yield "Throughput ignores how many users share a UAV: for a team, try --objective rate."
     center = "" if task.center is None else " at {:.10g},{:.10g}".format(*task.center)

@@ -19,7 +19,16 @@ _LABELS = {
     "default_height": "default height (m)",
     "storey_height": "storey height (m)",
     "tallest": "tallest (m)",
+    "unreached": "links with no signal",
+    "gain_db": "gain (dB)",
+    "built_fraction": "built on",
+    "water_fraction": "water, of the cell",
+    "water_share_of_outdoors": "water, of the outdoors",
+    "keep_out_fraction": "kept out",
 }
+_SHARES = (
+    "unreached", "built_fraction", "water_fraction", "water_share_of_outdoors", "keep_out_fraction",
+)  # fmt: skip
 
 
 def report_on(file: Path, flags: dict[str, Any], out: Path | None, json: bool) -> None:
@@ -42,6 +51,7 @@ def report_on(file: Path, flags: dict[str, Any], out: Path | None, json: bool) -
     else:
         warnings = [["warning", _words(text)] for text in report.get("warnings", ())]
         facts = {key: value for key, value in report.items() if key != "warnings"}
+        facts |= {key: f"{facts[key]:.1%}" for key in _SHARES if facts.get(key) is not None}
         rows = [[_LABELS.get(k, k.replace("_", " ")), _words(v)] for k, v in facts.items()]
         print_rows(rows + warnings, header=False)
     note(f"Saved the {'density map' if read is _trace else 'map'} as {out}")

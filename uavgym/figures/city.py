@@ -18,7 +18,6 @@ _GREYS = ListedColormap(colormaps["Greys"](np.linspace(0.25, 0.9, 256)))
 _COLOURS = colormaps["viridis_r"]
 _WATER = {"facecolor": "#BFE0F5", "edgecolor": "#5B9BC8", "label": "water"}
 _KEPT_OUT = {"facecolor": "#F3E9DC", "edgecolor": "#A6611A", "hatch": "////", "label": "kept out"}
-GROUND_LAYER = 1.3  # the zorder of both, which is beneath the buildings
 
 
 def draw_buildings(axes: Any, city: City, shade: bool = False) -> PathCollection:
@@ -35,7 +34,7 @@ def draw_buildings(axes: Any, city: City, shade: bool = False) -> PathCollection
     for areas, style in ((city.water, _WATER), (city.keep_out, _KEPT_OUT)):
         if areas:
             path = Path.make_compound_path(*(Path(ring, closed=True) for ring in areas.rings))
-            axes.add_patch(PathPatch(path, linewidth=0.4, zorder=GROUND_LAYER, **style))
+            axes.add_patch(PathPatch(path, linewidth=0.4, zorder=1.3, **style))
     footprints = sorted(city.footprints(), key=lambda footprint: footprint[1])  # towers on top
     heights = np.array([height for _, height in footprints])
     outlines = [

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from uavgym.drawing.canvas import NO_USERS
-from uavgym.figures.city import GROUND_LAYER, draw_buildings, draw_credit
+from uavgym.figures.city import draw_buildings, draw_credit
 from uavgym.figures.style import new_figure, shortened
 from uavgym.figures.teams import draw_stations, label_uavs, number_squares
 from uavgym.scenario.geometry import Array
@@ -55,6 +55,9 @@ def coverage_figure(task: SpaceTask, positions: Array, counts: list[int] | None 
         parse_math=False,
         wrap=True,
     )
+    if task.radio_map is not None:  # which says itself where users stand
+        for ground in list(axes.patches):
+            ground.remove()
     keys += axes.get_legend_handles_labels()[0]
     figure.legend(
         handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize="small"
@@ -84,7 +87,7 @@ def _draw_signal(figure: Figure, axes: Any, task: SpaceTask, positions: Array) -
         origin="lower",
         extent=(-reach, reach, -reach, reach),
         interpolation="nearest",
-        zorder=GROUND_LAYER + (0.1 if empty.any() else -0.1),
+        zorder=1,
     )
     axes.set_facecolor(NO_USERS)
     radio = task.radio

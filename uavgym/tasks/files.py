@@ -2,13 +2,16 @@
 
 import logging
 import os
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from uavgym._errors import InputError, one_of, quote
 from uavgym.cities import CITY_NAMES, City, load_buildings
+from uavgym.radio_maps import RadioMap
 from uavgym.scenario.objective_file import load_objective
 from uavgym.tasks import DEPLOY_3D, ENV_IDS, FLIGHT_3D, default_id, defaults_of
 from uavgym.tasks.surroundings import radio_map_of
@@ -53,9 +56,11 @@ def load_files(
         return rest
 
     cell = _taken(rest, "center", "half_width")
+    fixed_by = None  # what gave the cell, if the user did not
     if radio_map is not None:
         cell.setdefault("half_width", radio_map.half_width)
-        cell = ({"center": radio_map.center} if radio_map.center else {}) | cell
+        if radio_map.center and "center" not in cell:
+            cell["center"], fixed_by = radio_map.center, "radio map"
     if in_3d:
         cell.setdefault("half_width", saved.get("half_width", defaults_of(env_id)["half_width"]))
     trained = _described(saved, "users", "trace")
@@ -66,17 +71,16 @@ def load_files(
                 f"the radio map {quote(radio_map.name)} does not know its centre: give --center "
                 "LAT,LON, so that the buildings are read about the same place"
             )
-        city = _load_map(map_file, cell | _taken(rest, *MAP_OPTIONS), before, progress)
-        rest["buildings"], cell["center"] = city, city.center
+        with _in_the_cell_of(fixed_by, "buildings"):
+            city = _load_map(map_file, cell | _taken(rest, *MAP_OPTIONS), before, progress)
+        rest["buildings"], cell["center"], fixed_by = city, city.center, fixed_by or "map"
+        if radio_map is not None:
+            _warn_of_users_on_barred_ground(radio_map, city)
     if trace is not None:
         cut = _taken(trained, "center", "half_width", "slot_seconds")
         options = cut | cell | _taken(rest, "slot_seconds", *TRACE_OPTIONS)
-        try:
+        with _in_the_cell_of(fixed_by, "trace"):
             rest["users"] = load_trace(trace, progress=progress, **options)
-        except InputError as error:
-            if map_file is None:
-                raise
-            raise InputError(f"in the trace, which must lie in the map's cell: {error}") from None
     return rest
 
 
@@ -102,6 +106,29 @@ def refuse_stray(keywords: Mapping[str, Any], *, trace: bool, buildings: bool) -
         if not given and (stray := [name for name in names if name in keywords]):
             flag = "--" + stray[0].replace("_", "-")
             raise InputError(f"{flag} is for reading {what}: give {remedy} too")
+
+
+@contextmanager
+def _in_the_cell_of(owner: str | None, what: str) -> Iterator[None]:
+    """Say in an error where the cell came from, since the user may have given none."""
+    try:
+        yield
+    except InputError as error:
+        if owner is None:
+            raise
+        raise InputError(f"in the {what}, which must lie in the {owner}'s cell: {error}") from None
+
+
+def _warn_of_users_on_barred_ground(radio_map: RadioMap, city: City) -> None:
+    """A radio map says by itself where users stand."""
+    places = (np.argwhere(radio_map.outdoors) + 0.5) * radio_map.ground_step - radio_map.half_width
+    if (share := (city.water.contain(places) | city.keep_out.contain(places)).mean()) > 0:
+        logging.getLogger("uavgym").warning(
+            "users stand wherever the radio map has gains, and %.1f%% of those places are water or "
+            "kept out in %s: to leave them empty, trace the map again or set their gains to NaN",
+            100 * share,
+            quote(city.name),
+        )
 
 
 def _load_map(path: str, options: dict[str, Any], before: dict[str, Any], progress: bool) -> City:
