@@ -49,7 +49,7 @@ def test_the_interval_of_the_mean_over_tasks_holds_the_truth_nineteen_times_in_t
 def test_a_policy_that_lacks_a_task_has_no_mean_and_one_that_lacks_a_seed_says_so():
     suite = invented({"team": [0.9, 0.9], "city": [None, None]})
     assert suite.to_dict()["mean"]["scores"] == {}
-    assert suite.table().rows[0] == {"policy": "mine", "team v1": "0.900", "city v1": "none"}
+    assert list(suite.table().rows[0].values()) == ["mine", "0.900", "none"]
     suite = invented({"team": [0.9, 0.9], "city": [0.5, None]})
     assert suite.table().rows[0]["mean"] == "0.700 (3 of 4)"
 

@@ -17,6 +17,8 @@ from gymnasium import wrappers
 import uavgym
 from uavgym import InputError
 from uavgym.suite import TASKS, jobs, run_suite
+from uavgym.suite.returned import score_returned
+from uavgym.suite.tasks import task_for
 from uavgym.suite.trainers import named
 
 pytestmark = pytest.mark.usefixtures("short")
@@ -274,6 +276,24 @@ def test_a_flight_from_another_start_gets_no_score(tmp_path, in_process, monkeyp
     suite = outcome(lambda name: HeadStart(gym.make(name, **cheap.keywords)), tmp_path, "flight")
     (failure,) = suite.failures
     assert "is not the task" in failure and "start" in failure
+
+
+def test_policies_by_agent_earn_what_the_same_joint_policy_does(monkeypatch):
+    entry = TASKS["team-flight"]
+    monkeypatch.setattr(type(task_for(entry)), "scale", None)  # which takes seconds
+    env = uavgym.parallel_env(entry.env, **entry.keywords)
+    moves = dict(zip(env.possible_agents, (1, 0, 4), strict=True))
+    joint, each, together = (
+        score_returned(returned, entry)[jobs.AGENT].mean
+        for returned in (
+            lambda seen: np.array([1, 0, 4]),
+            {agent: lambda seen, move=move: move for agent, move in moves.items()},
+            (lambda seen: moves, env),
+        )
+    )
+    assert (each, together) == pytest.approx((joint, joint))
+    with pytest.raises(InputError, match="drone"):
+        score_returned({"drone": lambda seen: 0}, entry)
 
 
 def test_the_built_in_trainers_keep_to_the_budget_and_the_recipe_gets_half(tmp_path, in_process):

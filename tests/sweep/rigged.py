@@ -5,7 +5,6 @@ RIG, in the environment, is JSON with these keys:
 
     marks    a folder; `started` lists the jobs begun, and `stalled` appears when one stalls
     stall    never finish the job after this many
-    follow   begin no job until another worker has stalled
     die      kill the worker that gets a job with this [mean_users, seed]
     pause    seconds to wait before dying, in which other jobs queue behind
     copy     a finished sweep to take jobs and results from, which spares the import of torch
@@ -37,8 +36,6 @@ def rigged(request, folder):
         (MARKS / "stalled").touch()
         threading.Event().wait()
     begun.append(job)
-    while RIG.get("follow") and not (MARKS / "stalled").exists():
-        time.sleep(0.02)
     if [job.keywords["mean_users"], job.seed] == RIG.get("die"):
         time.sleep(RIG.get("pause", 0))
         os.kill(os.getpid(), signal.SIGKILL)

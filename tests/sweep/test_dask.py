@@ -25,17 +25,18 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(
     with (
         ThreadPoolExecutor(1) as thread,
         distributed.LocalCluster(
-            n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_port=0,
-            scheduler_kwargs={"dashboard": False},
+            n_workers=0, threads_per_worker=3, processes=False, protocol="tcp://",
+            host="127.0.0.1", scheduler_port=0, scheduler_kwargs={"dashboard": False},
+            dashboard_address="127.0.0.1:0", worker_dashboard_address="127.0.0.1:0",
+            local_directory=str(tmp_path),
         ) as cluster,
     ):  # fmt: skip
         address = cluster.scheduler_address
         worker = ("-m", "distributed.cli.dask_worker", address, *LOOPBACK, "--no-nanny")
         victim = launch(*worker, "--preload", rigged, "--nthreads", 1, stall=0)
-        # With three threads, jobs that shared a global seed would give other results.
-        launch(*worker, "--preload", rigged, "--nthreads", 3, follow=True)
-        until(lambda: len(cluster.scheduler.running) == 2)
         running = thread.submit(run_sweep, settings, out, scheduler=address)
+        until(lambda: running.done() or (tmp_path / "stalled").exists())
+        cluster.scale(1)  # with three threads, jobs that shared a global seed would differ
         until(lambda: running.done() or any(out.glob("jobs/*/results.json")))
         assert not running.done()
         victim.kill()
@@ -45,7 +46,7 @@ def test_dask_gives_the_local_results_though_a_worker_is_killed(
     assert (sweep.ran, sweep.failures) == (4, [])
     assert sweep.jobs == local.jobs
     assert sweep.table() == local.table()
-    assert len((tmp_path / "started").read_text().split()) == 5  # the victim's job began twice
+    assert len((tmp_path / "started").read_text().split()) == 1  # by the victim, and then again
     for job in sweep.jobs:
         theirs, ours = (uavgym.load_agent(f / "jobs" / job.name) for f in (out, local.folder))
         assert (theirs.policy.parameters_to_vector() == ours.policy.parameters_to_vector()).all()

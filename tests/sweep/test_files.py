@@ -119,7 +119,10 @@ def test_a_request_leaves_its_trace_to_travel_apart(lopsided):
         assert len(body) < len(pickle.dumps(trace)) / 10
 
 
-def test_the_command_scores_a_trace_as_compare_does_with_no_verdict_on_few_slots(run, in_process):
+def test_the_command_scores_a_trace_as_compare_does_with_no_verdict_on_few_slots(
+    run, in_process, monkeypatch
+):
+    monkeypatch.setattr("uavgym.figures.style.save_figure", lambda *_: None)
     write_trace("long, dense.csv")
     write_trace("long.csv")
     write_trace("short.csv", slots=12)

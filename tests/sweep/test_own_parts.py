@@ -10,6 +10,7 @@ from plain_model import Tilted
 
 import uavgym
 from uavgym import InputError
+from uavgym.baselines import Center
 from uavgym.sweep import jobs, load_sweep, read_settings, run_sweep, work
 from uavgym.sweep.scenarios import grid_of
 
@@ -108,11 +109,12 @@ def test_a_reward_travels_without_its_file_and_is_recorded_by_name(
         return jobs.plan(grid)
 
     monkeypatch.setattr("uavgym.sweep.run.plan", plan_and_remove_the_files)
+    # The searches behind the other baselines and the score take seconds for each reward.
+    monkeypatch.setattr(jobs.lineup, "chosen", lambda task, _: {"center": Center(task)})
+    monkeypatch.setattr("uavgym.tasks.deploy_3d.Deploy3D.scale", None)
     sweep = run_sweep(settings, tmp_path / "out")
     assert sweep.failures == [] and load_sweep(tmp_path / "out") == sweep
-    rows = {
-        r["objective"]: r["value"] for r in sweep.table().records if r["policy"] == "best-fixed"
-    }
+    rows = {r["objective"]: r["value"] for r in sweep.table().records if r["policy"] == "center"}
     least = rows["min-rate"]
     assert rows == pytest.approx({"weighted": 3 * least, "min-rate": least, "lambda": 5 * least})
     record = json.loads((sweep.folder / "jobs" / sweep.jobs[0].name / "agent.json").read_text())

@@ -3,6 +3,7 @@
 import base64
 import json
 import zipfile
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -72,6 +73,22 @@ def test_an_agent_opens_without_its_parts_and_holds_none_of_their_code(
         for sign in (b"test_own_parts", b"plain_model", b"RadioMap", b"uavgym.tasks")
     )
     assert uavgym.train(env, tmp_path, steps=128, resume=True).num_timesteps >= 128
+
+
+def test_the_command_asks_for_an_agents_function_and_radio_map_again(run):
+    Path("mine.py").write_text("def least(service): return service.rates.min(axis=-1)")
+    small_map().save("map.npz")
+    reward, radio_map = ("--objective", "mine.py:least"), ("--radio-map", "map.npz")
+    record = json.loads(run("train", *reward, *radio_map, "--steps", 64, "--out", "a", "--json")[1])
+    assert record["keywords"]["objective"] == {"function": "least"}
+    assert (
+        record["keywords"]["radio_map"]["radio_map"]["sha256"] == small_map().describe()["sha256"]
+    )
+    for command in (["benchmark", "--agent", "a"], ["train", "--out", "a", "--resume"]):
+        for given, missing in ((reward, radio_map), (radio_map, reward)):
+            status, _, errors = run(*command, *given)
+            assert status == 2 and missing[0] in errors
+    assert run("train", "--out", "a", "--resume", "--steps", 128, *reward, *radio_map)[0] == 0
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,6 @@ def test_the_greedy_action_is_paid_nothing_unless_the_uav_could_land(env_id, key
     venv.reset()
     for _ in range(102):  # past the end of an episode
         paid = venv.step(actions)[1]
-        explored, greedy = venv.takings.drain()
+        explored, greedy = venv.tally.drain()
         assert explored == pytest.approx(greedy)
         assert paid == pytest.approx(np.full(len(paid), level * greedy), abs=1e-5)

@@ -66,6 +66,28 @@ def test_the_native_vec_env_behaves_as_dummy_vec_env_does(env_id):
             )
 
 
+@pytest.mark.parametrize("uavs", [1, 2])
+def test_masks_come_as_maskable_ppo_asks_for_them_and_bar_the_moves_that_go_nowhere(uavs):
+    keywords = {"uavs": uavs, "buildings": "high-rise", "half_width": 150, "position_step": 50}
+    venv = uavgym.make_sb3_env("UAVFlight3D-v0", 16, 0, **keywords)
+
+    def step(moves):
+        infos = venv.step(moves.reshape(16, *venv.action_space.shape))[3]
+        return np.reshape([info["position"] for info in infos], (16, uavs, 3))
+
+    venv.reset()
+    before, barred = step(np.zeros((16, uavs), dtype=int)), 0
+    assert venv.has_attr("action_masks")
+    for moves in np.random.default_rng(0).integers(1, 7, (20, 16, uavs)):
+        masks = np.stack(venv.env_method("action_masks")).reshape(16, uavs, 7)
+        allowed, after = np.take_along_axis(masks, moves[..., None], axis=2)[..., 0], step(moves)
+        moved = (after != before).any(axis=2)
+        assert masks[..., 0].all() and allowed[moved].all()
+        assert uavs > 1 or moved[allowed].all()  # a teammate may be in the way too
+        before, barred = after, barred + (~allowed).sum()
+    assert barred
+
+
 @pytest.mark.parametrize("env_id", ALL_IDS)
 def test_reset_consumes_the_seed(env_id):
     venv = uavgym.make_sb3_env(env_id, 16, seed=4)

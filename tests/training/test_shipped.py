@@ -1,5 +1,9 @@
 """The agents that come with uavgym."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -10,6 +14,8 @@ from uavgym.baselines import Follow
 from uavgym.suite import TASKS
 from uavgym.training.saving import task_for
 from uavgym.training.shipped import shipped_agents
+
+ROOT = Path(__file__).parents[2]
 
 
 def earnings(policy, envs, steps=100):
@@ -34,6 +40,19 @@ def test_an_unknown_name_gets_the_list_and_a_shipped_agent_is_never_changed(run,
         uavgym.load_agent("shipped:teem")
     status, _, errors = run("train", "--out", "shipped:team", "--resume", "--steps", 10**7)
     assert status == 2 and "resume the copy" in errors and not list(tmp_path.iterdir())
+
+
+def test_a_build_puts_every_agent_where_the_installed_package_looks(tmp_path, monkeypatch):
+    pytest.importorskip("setuptools")
+    build = ["setup.py", "egg_info", "--egg-base", tmp_path, "build_py", "--build-lib", tmp_path]
+    subprocess.run([sys.executable, *build], cwd=ROOT, check=True, capture_output=True)
+    in_a_clone = shipped_agents()
+    monkeypatch.setattr("uavgym.training.shipped._PACKAGE", tmp_path / "uavgym")
+    assert shipped_agents().keys() == in_a_clone.keys()
+    assert uavgym.load_agent("shipped:team").num_timesteps
+    (sources,) = tmp_path.glob("*.egg-info/SOURCES.txt")  # what an sdist holds
+    assert sources.read_text().count("model.zip") == len(in_a_clone)
+    assert (tmp_path / "uavgym" / "py.typed").exists()
 
 
 @pytest.mark.parametrize("name", shipped_agents())

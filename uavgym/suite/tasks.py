@@ -71,10 +71,12 @@ def identity(entry: SuiteTask) -> dict[str, Any]:
 def _reference(task: Task) -> dict[str, int] | None:
     """The versions of the methods that give a task its 0 and 1."""
     from uavgym.optimum import placement
-    from uavgym.optimum.flight import planner
+    from uavgym.optimum.flight import formations, planner
 
     if task.env_id == DEPLOY_2D:  # a closed form
         return None
+    if task.episodic and task.uavs > 1:
+        return {"sampled": formations.SAMPLED_VERSION}
     # One UAV's best place is exact, so no better search can move it.
     search = {"search": placement.REFERENCE_VERSION if task.uavs > 1 else 1}
     return search | {"planner": planner.PLANNER_VERSION} if task.episodic else search

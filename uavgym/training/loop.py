@@ -139,7 +139,7 @@ def _learn(
         ):
             save()
             model.set_logger(_logger(folder))
-            tally = None if passed.as_it_is else venv.takings
+            tally = None if passed.as_it_is else venv.tally
             follower = ProgressCallback(tally, curve, planned, show, save, stopping)
             callbacks = [follower, *([callback] if callback else [])]
             model.learn(left, callback=callbacks, reset_num_timesteps=False)

@@ -41,9 +41,6 @@ class RewardTally:
         return explored / steps, None if np.isnan(greedy) else greedy / steps
 
 
-Takings = RewardTally
-
-
 class TrainingEnv(BatchedVecEnv):
     """Pays the reward less what a yardstick earns on the same users.
 
@@ -64,7 +61,7 @@ class TrainingEnv(BatchedVecEnv):
         limit = (episode_steps or EPISODE_STEPS) if task.episodic else None
         super().__init__(NativeVectorEnv(task, n_envs, limit))
         self.greedy: Callable[[Array], Array] | None = None
-        self.takings = RewardTally()
+        self.tally = RewardTally()
         self._shadow = task.motion(self.num_envs)  # the yardstick's UAVs
         self._memory = memory or RunningMeans(task.sensor.size, task.areas.size, ())
         self._means = self._memory.blank(self.num_envs)
@@ -99,7 +96,7 @@ class TrainingEnv(BatchedVecEnv):
         observation = self._remember(observation, ended)
         self._shadow.restart(rows)
         greedy = float(yardstick @ counted) if self.greedy else None
-        self.takings.add(counted.sum(), float(reward @ counted), greedy)
+        self.tally.add(counted.sum(), float(reward @ counted), greedy)
         if self.task.may_land:
             yardstick -= yardstick.mean()  # a slot must keep its worth, or landing would be free
         return observation, ((reward - yardstick) / self._unit).astype(np.float32), ended, infos

@@ -165,7 +165,7 @@ class WrappedEnv(VecEnvWrapper):
 
     def __init__(self, env: Any, n_envs: int, episodic: bool) -> None:
         self.greedy: Callable[[Any], Array] | None = None
-        self.takings, self._episodic, self._twins = RewardTally(), episodic, None
+        self.tally, self._episodic, self._twins = RewardTally(), episodic, None
         if not isinstance(env, VecEnv):
             if n_envs > 1:
                 self._twins = DummyVecEnv([partial(copy.deepcopy, env)] * n_envs)
@@ -203,10 +203,10 @@ class WrappedEnv(VecEnvWrapper):
     def step_wait(self) -> Any:
         observation, reward, ended, infos = self.venv.step_wait()
         if self._twins is None or self.greedy is None:
-            self.takings.add(len(reward), reward.sum(), None)
+            self.tally.add(len(reward), reward.sum(), None)
             return observation, reward, ended, infos
         self._twins_see, yardstick, _, _ = self._twins.step(self.greedy(self._twins_see))
-        self.takings.add(len(reward), reward.sum(), yardstick.sum())
+        self.tally.add(len(reward), reward.sum(), yardstick.sum())
         if self._episodic:
             yardstick -= yardstick.mean()  # a slot must keep its worth, or landing would be free
         return observation, reward - yardstick, ended, infos
