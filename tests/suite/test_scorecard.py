@@ -80,7 +80,11 @@ def test_baselines_score_as_theory_says_and_are_played_once(short, run, in_proce
     assert (elsewhere.ran, elsewhere.scores) == (2, load_suite("runs/suite").scores)
 
 
-def test_a_score_is_what_evaluate_gives_with_the_tasks_seed_and_steps(short, tmp_path, in_process):
+def test_a_score_is_what_evaluate_gives_with_the_tasks_seed_and_steps(
+    short, tmp_path, in_process, monkeypatch
+):
+    monkeypatch.setattr("uavgym.suite.run.draw", lambda *_: None)
+
     def train(env_id, keywords, steps, seed):
         return uavgym.baselines.MajorityVote(gym.make(env_id, **keywords))
 

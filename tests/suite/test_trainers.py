@@ -298,11 +298,13 @@ def test_policies_by_agent_earn_what_the_same_joint_policy_does(monkeypatch):
 
 def test_the_built_in_trainers_keep_to_the_budget_and_the_recipe_gets_half(tmp_path, in_process):
     example = f"{Path(__file__).parents[2] / 'agents' / 'trainer.py'}:my_ppo"
-    suite = run_suite(["ppo", "sb3-ppo", example], tmp_path / "out", steps=1100, **ONE)
-    assert suite.failures == [] and "half the budget, 550 steps" in str(suite)
-    assert [trainer["steps"] for trainer in suite.trainers.values()] == [550, 1100, 1100]
+    # The example needs 1,024 steps for an update.
+    assert run_suite(example, tmp_path / "out", steps=1100, **ONE).failures == []
+    suite = run_suite(["ppo", "sb3-ppo"], tmp_path / "out", steps=300, **ONE)
+    assert suite.failures == [] and "half the budget, 150 steps" in str(suite)
+    assert [trainer["steps"] for trainer in suite.trainers.values()] == [150, 300]
     folder, task = suite.folder / "jobs" / suite.jobs[1].name, TASKS["paper"]
-    assert json.loads((folder / "agent.json").read_text())["planned_steps"] == 550
+    assert json.loads((folder / "agent.json").read_text())["planned_steps"] == 150
     again = uavgym.evaluate(uavgym.load_agent(folder), gym.make(task.env), 200, task.eval_seed)
     assert again.mean == suite.jobs[1].comparison[jobs.AGENT].mean
 

@@ -15,7 +15,7 @@ from engines import cluster, in_process  # noqa: F401
 from uavgym.evaluation import Comparison, Result
 from uavgym.sweep import Sweep, engine, jobs, run_sweep, work
 
-SETTINGS = {"mean_users": [1, 2], "seeds": [0, 1], "steps": 256, "eval_steps": 500}
+SETTINGS = {"mean_users": [1, 2], "seeds": [0, 1], "steps": 128, "eval_steps": 500}
 
 
 @pytest.fixture

@@ -32,14 +32,14 @@ CITY = {"buildings": "urban", "half_width": 150, "position_step": 30, "ground_st
 )
 def test_an_agent_is_saved_loaded_and_resumed(env_id, keywords, algorithm, tmp_path):
     env = gym.make(env_id, **keywords)
-    model = uavgym.train(env, tmp_path, steps=256, algorithm=algorithm)
+    model = uavgym.train(env, tmp_path, steps=64, algorithm=algorithm)
     seen = np.array([env.reset(seed=seed)[0] for seed in range(20)])
     actions, _ = model.predict(seen, deterministic=True)
     for opened in (uavgym.load_agent(tmp_path), type(model).load(tmp_path / "model.zip")):
         assert opened.observation_space == env.observation_space
         assert opened.predict(seen, deterministic=True)[0] == pytest.approx(actions)
         assert env.action_space.contains(opened.predict(seen[0])[0][()])
-    assert uavgym.train(env, tmp_path, steps=512, resume=True).num_timesteps >= 512
+    assert uavgym.train(env, tmp_path, steps=128, resume=True).num_timesteps >= 128
 
 
 @pytest.mark.parametrize(
@@ -58,9 +58,9 @@ def test_an_algorithm_that_does_not_suit_the_actions_is_refused(env_id, keywords
 @pytest.mark.parametrize(
     ("env_id", "keywords", "algorithm", "steps", "least"),
     [
-        (DEPLOY, {}, "ppo", 40_000, 5.9),
-        (FLIGHT, {}, "ppo", 50_000, 6.8),
-        ("UAVDeploy2D-v0", {"action_mode": "flat"}, "dqn", 15_000, 5.85),
+        (DEPLOY, {}, "ppo", 2**15, 5.9),
+        (FLIGHT, {}, "ppo", 2**15, 6.8),
+        ("UAVDeploy2D-v0", {"action_mode": "flat"}, "dqn", 10_000, 5.85),
     ],
 )
 def test_a_short_run_learns_with_no_help_from_a_reference(

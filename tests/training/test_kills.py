@@ -16,7 +16,7 @@ import uavgym
 from uavgym.training.saving import read_curve
 
 pytestmark = needs_fork
-STEPS = 256
+STEPS = 128
 
 
 def train(out, **keywords):

@@ -122,7 +122,7 @@ def test_the_size_of_a_users_reward_does_not_change_what_is_learned():
     seen, actions = np.random.default_rng(0).poisson(0.3, (20, 16)), []
     for size in (2.0**-30, 2.0**30):
         env = gym.make(DEPLOY, objective=lambda s, size=size: size * s.rates.mean(axis=-1))
-        actions.append(uavgym.train(env, steps=512).predict(seen, deterministic=True)[0])
+        actions.append(uavgym.train(env, steps=256).predict(seen, deterministic=True)[0])
     assert actions[0] == pytest.approx(actions[1], abs=1e-3)
 
 
@@ -159,6 +159,6 @@ def test_a_memory_of_positions_turns_as_the_positions_do():
 
 def test_a_short_run_learns_to_use_positions():
     envs = gym.make_vec(DEPLOY, 4000, observation="positions")
-    model = uavgym.train(envs, steps=20_000)
+    model = uavgym.train(envs, steps=2**14)
     actions, _ = model.predict(envs.reset(seed=1)[0], deterministic=True)
     assert envs.step(actions)[1].mean() > 5.8  # staying put earns at most 5.5

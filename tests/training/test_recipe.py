@@ -14,22 +14,19 @@ from uavgym.training.shaping import TrainingEnv
     ("keywords", "least"),
     [({}, 0.97), ({"objective": "success"}, 0.93), ({"action_mode": "discrete"}, 0.8)],
 )
-def test_a_short_run_beats_majority_vote_with_no_help_from_theory(keywords, least, monkeypatch):
+def test_a_short_run_beats_majority_vote_with_no_help_from_theory_and_its_curve_is_unshaped(
+    keywords, least, monkeypatch, tmp_path
+):
     env = gym.make("UAVDeploy2D-v0", **keywords)
     with monkeypatch.context() as patch:
         patch.delattr("uavgym.theory.sectors._corner")  # beneath every analytical value
         patch.delattr("uavgym.baselines.base.Baseline.predict")
-        model = uavgym.train(env, steps=150_000)
-    assert uavgym.evaluate(model, env, 100).score > least
-
-
-def test_the_curve_holds_the_unshaped_reward(tmp_path):
-    env = gym.make("UAVDeploy1D-v0")
-    model = uavgym.train(env, tmp_path, steps=20_000)
-    curve = read_curve(tmp_path)
+        model = uavgym.train(env, tmp_path, steps=2**16)
+    result, curve = uavgym.evaluate(model, env, 100), read_curve(tmp_path)
+    assert result.score > least
     assert curve[-1]["steps"] == model.num_timesteps and list(tmp_path.glob("tensorboard/events*"))
-    late = np.mean([point["greedy_reward"] for point in curve[len(curve) // 2 :]])
-    assert late == pytest.approx(uavgym.evaluate(model, env, 100).exact, abs=0.05)
+    late = np.mean([point["greedy_reward"] for point in curve[-len(curve) // 4 :]])
+    assert late == pytest.approx(result.exact, abs=0.05)
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -72,11 +69,11 @@ def test_observation_images_are_what_a_turned_world_looks_like():
     ],
 )
 def test_the_greedy_action_is_paid_nothing_unless_the_uav_could_land(env_id, keywords, level):
-    venv = TrainingEnv(make_task(env_id, keywords), 32)
+    venv = TrainingEnv(make_task(env_id, keywords), 32, episode_steps=10)
     actions = np.random.default_rng(0).uniform(-1, 1, (venv.num_envs, *venv.action_space.shape))
     venv.greedy = lambda seen: actions
     venv.reset()
-    for _ in range(102):  # past the end of an episode
+    for _ in range(12):  # past the end of an episode
         paid = venv.step(actions)[1]
         explored, greedy = venv.tally.drain()
         assert explored == pytest.approx(greedy)

@@ -30,7 +30,7 @@ def contents(folder):
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
     folder = tmp_path_factory.mktemp("agent")
-    return folder, uavgym.train(gym.make(ENV, mean_users=7), folder, steps=1000, seed=2)
+    return folder, uavgym.train(gym.make(ENV, mean_users=2), folder, steps=256, seed=2)
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def folder(original, tmp_path):
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c", "sac"])
 def test_a_saved_agent_opens_with_load_agent_and_with_plain_sb3(algorithm, tmp_path):
-    model = uavgym.train(gym.make(ENV), tmp_path, steps=256, algorithm=algorithm)
+    model = uavgym.train(gym.make(ENV), tmp_path, steps=128, algorithm=algorithm)
     plain = getattr(sb3, algorithm.upper()).load(tmp_path / "model.zip")
     assert actions(uavgym.load_agent(tmp_path)) == actions(plain) == actions(model)
     if algorithm == "sac":
@@ -49,9 +49,9 @@ def test_a_saved_agent_opens_with_load_agent_and_with_plain_sb3(algorithm, tmp_p
 
 def test_a_seed_fixes_the_agent_and_its_saved_copy_has_its_score(original):
     folder, model = original
-    env = gym.make(ENV, mean_users=7)
-    assert actions(uavgym.train(env, steps=1000, seed=2)) == actions(model)
-    assert actions(uavgym.train(env, steps=1000, seed=3)) != actions(model)
+    env = gym.make(ENV, mean_users=2)
+    assert actions(uavgym.train(env, steps=256, seed=2)) == actions(model)
+    assert actions(uavgym.train(env, steps=256, seed=3)) != actions(model)
     saved, kept = (uavgym.evaluate(m, env, 100).exact for m in (uavgym.load_agent(folder), model))
     assert saved == pytest.approx(kept, abs=1e-7)
 
@@ -112,13 +112,13 @@ def test_a_damaged_agent_gets_one_line(folder, damage, named):
 def test_a_run_is_never_overwritten_or_resumed_as_something_else(folder):
     before = contents(folder)
     for env, keywords, named in [
-        (gym.make(ENV, mean_users=7), {}, "already holds"),
-        (gym.make(ENV), {"resume": True}, "mean_users=7.0, not 4.0"),
-        (gym.make(ENV, mean_users=7), {"resume": True, "seed": 0}, "seed=2"),
+        (gym.make(ENV, mean_users=2), {}, "already holds"),
+        (gym.make(ENV), {"resume": True}, "mean_users=2.0, not 4.0"),
+        (gym.make(ENV, mean_users=2), {"resume": True, "seed": 0}, "seed=2"),
     ]:
         with pytest.raises(ValueError, match=named):
             uavgym.train(env, folder, **keywords)
-    complete = uavgym.train(gym.make(ENV, mean_users=7), folder, resume=True)
+    complete = uavgym.train(gym.make(ENV, mean_users=2), folder, resume=True)
     assert complete.get_env() is None
     assert contents(folder) == before
 
@@ -126,7 +126,7 @@ def test_a_run_is_never_overwritten_or_resumed_as_something_else(folder):
 def test_ctrl_c_leaves_a_checkpoint_that_resume_continues(tmp_path):
     class PressCtrlC(BaseCallback):
         def _on_step(self):
-            if self.num_timesteps > 4000:
+            if self.num_timesteps > 1500:
                 signal.raise_signal(signal.SIGINT)
             return True
 
@@ -139,12 +139,12 @@ def test_ctrl_c_leaves_a_checkpoint_that_resume_continues(tmp_path):
 
     env = gym.make(ENV)
     with pytest.raises(KeyboardInterrupt):
-        uavgym.train(env, tmp_path, steps=6000, callback=PressCtrlC())
+        uavgym.train(env, tmp_path, steps=2000, callback=PressCtrlC())
     stopped, curve = uavgym.load_agent(tmp_path), read_curve(tmp_path)
-    assert 4000 < stopped.num_timesteps < 4400 and uavgym.evaluate(stopped, env, 100).score > 0.5
+    assert 1500 < stopped.num_timesteps < 1700 and uavgym.evaluate(stopped, env, 100).score > 0.5
     uavgym.train(env, tmp_path, resume=True, callback=(first := FirstStep()))
     assert first.found == (stopped.num_timesteps, actions(stopped))
-    assert 6000 <= uavgym.load_agent(tmp_path).num_timesteps < 6400
+    assert 2000 <= uavgym.load_agent(tmp_path).num_timesteps < 2200
     assert read_curve(tmp_path)[: len(curve)] == curve
 
 

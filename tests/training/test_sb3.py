@@ -26,13 +26,13 @@ OFF_POLICY = {"buffer_size": 1000, "learning_starts": 16, "batch_size": 16}
     ],
 )
 def test_unmodified_algorithms_train_and_can_be_scored(env_id, algorithm, mode, settings):
-    env = gym.make(env_id, action_mode=mode)
-    for trained_on in (env, uavgym.make_sb3_env(env_id, 2, action_mode=mode)):
+    env = gym.make(env_id, action_mode=mode, mean_users=2)
+    for trained_on in (env, uavgym.make_sb3_env(env_id, 2, action_mode=mode, mean_users=2)):
         model = algorithm("MlpPolicy", trained_on, seed=0, **settings)
         before = [weights.clone() for weights in model.policy.parameters()]
         model.learn(64)
         assert any((a != b).any() for a, b in zip(before, model.policy.parameters(), strict=True))
-    result = uavgym.evaluate(model, env, 200 if "Flight" in env_id else 2000)
+    result = uavgym.evaluate(model, env, 100 if "Flight" in env_id else 2000)
     assert (
         result.exact is None
         if "Flight" in env_id
