@@ -45,10 +45,10 @@ def run_benchmark(
         _log.warning(
             "--steps has no effect, as nothing is trained; --eval-steps sets the length of scoring"
         )
-    task.require_affordable()
     eval_steps = task.scoring_steps if eval_steps is None else eval_steps
     # Refuses what cannot be scored before any time goes into training.
     Schedule(task, integer("eval_steps", eval_steps, 1, MAX_STEPS), valid_seed(seed))
+    task.require_affordable(eval_steps)
     if reference is not None:
         check_policy("--reference", reference, task, _agent_names(task, agent, ppo))
 

@@ -211,7 +211,10 @@ def test_on_a_source_of_ones_own_each_baseline_works_or_is_refused():
     table = lineup(env)
     assert table.optimum is None
     assert table["best-fixed"].mean == max(result.mean for result in table.results)
-    for name in BY_NAME.keys() - env.unwrapped.task.baselines:
+    informed = {name: BY_NAME[name](env) for name in ("k-means-positions", "perfect-knowledge")}
+    for result in uavgym.compare(informed, env, 8).results:
+        assert result.mean == pytest.approx(table["best-fixed"].mean, rel=1e-3)
+    for name in BY_NAME.keys() - env.unwrapped.task.baselines - informed.keys():
         with pytest.raises(InputError, match=r"baseline|make the env with"):
             BY_NAME[name](env)
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from uavgym.optimum.placement.placers import Placers
     from uavgym.optimum.scale import Scale
 
+MAX_BENCHMARK_LINKS = 20_000_000_000  # each from one transmitter to one user
 _IDLE = ("action_mode", "observation", "max_users")  # keywords that no search depends on
 
 
@@ -114,6 +115,22 @@ class Deploy3D(SpaceTask):
         if "perfect-knowledge" in self.baselines:
             steps.append(placers.perfect.affordable_rows)
         return min(steps)
+
+    def require_affordable(self, steps: int | None = None) -> None:
+        placers, names = self.placers, self.baselines
+        steps = self.scoring_steps if steps is None else steps
+        step = len(names) * self.scenario.mean_users * (self.radio.transmitters + 1)
+        if "count-optimal" in names:
+            step += placers.even.links
+        if "perfect-knowledge" in names:
+            step += placers.perfect.links
+        if (links := steps * step + placers.even.fixed_links) > MAX_BENCHMARK_LINKS:
+            flags = "--mean-users" + ", --uavs" * (self.uavs > 1)
+            raise InputError(
+                f"a benchmark of {steps:,} steps with {self.uavs} UAV(s) and "
+                f"{self.scenario.mean_users:g} users would work out about {links:,.0f} links, and "
+                f"the limit is {MAX_BENCHMARK_LINKS:,}: lower {flags} or --eval-steps"
+            )
 
     def notes(self) -> list[str]:
         why = self._why_no_score()

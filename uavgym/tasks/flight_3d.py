@@ -161,7 +161,7 @@ class Flight3D(SpaceTask):
             return 100_000
         return 20_000 if self.uavs == 1 else 12_000 // self.uavs
 
-    def require_affordable(self) -> None:
+    def require_affordable(self, steps: int | None = None) -> None:
         from uavgym.optimum.flight.costs import require_affordable
 
         require_affordable(self.rules.setting, self.rules.known_best)

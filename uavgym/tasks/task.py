@@ -276,8 +276,8 @@ class Task:
     def _steps_at_low_load(self) -> int:
         return 100_000
 
-    def require_affordable(self) -> None:
-        """Refuse a benchmark that would take too long, and say which setting to lower."""
+    def require_affordable(self, steps: int | None = None) -> None:
+        """Refuse a benchmark of `steps` that would take too long, and say what to lower."""
 
     def notes(self) -> list[str]:
         """What a reader of this task's table needs to know."""

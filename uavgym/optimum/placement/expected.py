@@ -9,9 +9,9 @@ import numpy as np
 from uavgym.optimum.placement.batches import batches
 from uavgym.optimum.placement.ground import Ground, Nodes, Scattered
 from uavgym.optimum.placement.laws import size_law
-from uavgym.optimum.placement.lone import best_rows, is_summed, means_at, settled_nodes
-from uavgym.optimum.placement.open_squares import OpenSquares
-from uavgym.optimum.placement.overview import on_a_grain
+from uavgym.optimum.placement.shortcuts.lone import best_rows, is_summed, means_at, settled_nodes
+from uavgym.optimum.placement.shortcuts.open_squares import OpenSquares
+from uavgym.optimum.placement.shortcuts.overview import on_a_grain
 from uavgym.optimum.placement.values import Valuer
 from uavgym.scenario.geometry import Array
 from uavgym.world.cell_radio import CellRadio

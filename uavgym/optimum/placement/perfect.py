@@ -7,11 +7,11 @@ import numpy as np
 
 from uavgym._cores import spread
 from uavgym._errors import InputError
-from uavgym.optimum.placement.lone import is_summed, quick_payoff
 from uavgym.optimum.placement.placer import Placer, rows_within_budget
 from uavgym.optimum.placement.sampled import KNOWN, OPEN, RUGGED, SampledSearch
 from uavgym.optimum.placement.samples import Payout, Sample, for_places
 from uavgym.optimum.placement.search import MAX_LINKS
+from uavgym.optimum.placement.shortcuts.lone import is_summed, quick_payoff
 from uavgym.scenario.geometry import Array
 from uavgym.theory.ties import first_best
 from uavgym.world.users import Users
@@ -95,7 +95,7 @@ class PerfectPlacer:
 
     def _searched(self, places: Array) -> Array:
         sampler = for_places(self.radio, places)
-        return self._search.search(sampler, self.placer.best_fixed()[None])[:, 0]
+        return self._search.search(sampler, self.placer.best_fixed()[None])
 
     def _tried_everywhere(self, places: Array) -> Array:
         assert self._points is not None

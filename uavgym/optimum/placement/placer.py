@@ -10,7 +10,7 @@ import numpy as np
 from uavgym._cache import cached_arrays
 from uavgym._errors import InputError
 from uavgym.optimum.placement.expected import Expected
-from uavgym.optimum.placement.fixed import FixedTeams
+from uavgym.optimum.placement.fixed import MAX_FIXED_LINKS, FixedTeams
 from uavgym.optimum.placement.ground import Ground
 from uavgym.optimum.placement.search import MAX_LINKS, Search
 from uavgym.scenario.geometry import Array, symmetries
@@ -40,13 +40,8 @@ class Placer:
         effort: float = 1,
         key: str | None = None,
     ) -> None:
-        self.radio, self.ground, self.hover, self.effort, self.key = (
-            radio,
-            ground,
-            hover,
-            effort,
-            key,
-        )
+        self.radio, self.ground, self.hover = radio, ground, hover
+        self.effort, self.key = effort, key
         self.values = Expected(radio, ground, hover, self.stored)
         self.scenario, self.grid = self.values.scenario, ground.grid
         self._search = Search(self.values, effort)
@@ -85,6 +80,16 @@ class Placer:
         return self._search.links
 
     @property
+    def fixed_links(self) -> float:
+        """About how many links the search for `best_fixed` costs."""
+        return self._fixed_teams.links
+
+    @property
+    def effort_share(self) -> float:
+        """The share of `effort` that `best` makes. It is under 1 where more would cost too much."""
+        return self._search.share if self._search.is_weakened else 1
+
+    @property
     def affordable_rows(self) -> int:
         """How many count vectors a score, or a benchmark's row, searches by default."""
         return rows_within_budget(self.links)
@@ -101,6 +106,7 @@ class Placer:
         )
 
     def require_affordable(self) -> None:
+        """Raise an `InputError` if the search is `too_costly`."""
         if why := self.too_costly():
             raise InputError(why)
 
@@ -112,13 +118,20 @@ class Placer:
 
     @cached_property
     def _fixed(self) -> Array:
+        if (links := self.fixed_links / self.effort) > MAX_FIXED_LINKS:
+            raise InputError(
+                f"best-fixed for uavs={self.radio.uavs} and mean_users="
+                f"{self.scenario.mean_users:g} is too costly: its search works out about "
+                f"{links:,.0f} links, and the limit is {MAX_FIXED_LINKS:,}; use fewer UAVs or users"
+            )
         return self.stored("fixed", lambda: {"team": self._fixed_teams.best()})["team"]
 
     def fixed_values(self, teams: Array, most_sizes: int = 64) -> Array:
+        """(n,) the expected objective of (n, uavs, 3) metres, held whatever the counts."""
         return self._fixed_teams.values(teams, most_sizes)
 
     def best_fixed(self) -> Array:
-        """(uavs, 3) metres."""
+        """(uavs, 3) metres: the best placement that ignores the counts."""
         return self._fixed
 
     # With them

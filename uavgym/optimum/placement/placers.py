@@ -110,7 +110,7 @@ class Placers:
 
     @cached_property
     def _modelled(self) -> Scenario3D:
-        """The scenario for a model that stands in for a radio map: at its carrier, if it has one."""
+        """The scenario of a model that stands in for a radio map, at that map's carrier."""
         scenario, terrain = self.radio.scenario, self.radio.terrain
         if isinstance(terrain, Mapped) and (
             carrier := terrain.radio_map.settings.get("carrier_ghz")

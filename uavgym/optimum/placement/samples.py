@@ -86,9 +86,9 @@ def for_counts(radio: CellRadio, ground: Ground, counts: Array) -> Sampler:
     return draw
 
 
-def for_sizes(radio: CellRadio, pooled: Ground, sizes: Array, chances: Array) -> Sampler:
-    """One row of users from the whole cell, whose number has the law given."""
-    each = [for_counts(radio, pooled, size) for size in sizes[:, None, None]]
+def for_law(radio: CellRadio, ground: Ground, counts: Array, chances: Array) -> Sampler:
+    """One row of users, who have each of (n, squares) counts with its chance."""
+    each = [for_counts(radio, ground, row) for row in counts[:, None]]
 
     def draw(rng: np.random.Generator, wanted: float) -> list[Sample]:
         samples = [(own(rng, wanted * p)[0], p) for own, p in zip(each, chances, strict=True)]

@@ -37,6 +37,11 @@ class DeployScale(Scale):
             if self.optimum == "exact"
             else "the best placement that a search found for the counts, so a score may pass 1."
         )
+        if placer.effort_share < 1:
+            self.note += (
+                f" At this size that search makes only 1/{1 / placer.effort_share:g} of its usual "
+                "effort, so its 1 may be well short of the optimum."
+            )
         self._sample: tuple[tuple[int, int], dict[str, Array]] | None = None
 
     def vectors(self, steps: int) -> int:
@@ -52,7 +57,8 @@ class DeployScale(Scale):
 
     @cached_property
     def _valuer(self) -> Valuer:
-        return Valuer(self.placer.radio, self.placer.ground, 2300, variants=32, seed=5)
+        rugged = self.placer.hover is not None and self.placer.hover.obstructed
+        return Valuer(self.placer.radio, self.placer.ground, 8000 if rugged else 2300, 32, seed=5)
 
     def values(self, counts: Array, positions: Array) -> Array:
         """On nodes that no search saw, where they are not exact."""

@@ -66,9 +66,9 @@ def vote_targets(counts: Array, grid: Grid, uavs: int, split_ties: bool = False)
         left, unserved = batch.users.copy(), batch.users.copy()
         for uav in range(min(uavs, batch.slots)):
             tied, nearby = (left == left.max(axis=0)) & (left > 0), np.full(left.shape, -1.0)
-            for slot in np.flatnonzero(tied.any(axis=1)):
-                near = (_closeness(points, points[:, slot]) * unserved).sum(axis=0)
-                nearby[slot] = np.where(tied[slot], near, -1)
+            for rival in np.flatnonzero(tied.any(axis=1)):
+                near = (_closeness(points, points[:, rival]) * unserved).sum(axis=0)
+                nearby[rival] = np.where(tied[rival], near, -1)
             slot = first_best(nearby.T, _ROUNDING)
             chosen = points[:, slot, every]
             targets[rows, uav] = np.where(tied.any(axis=0), chosen, np.nan).T
@@ -103,7 +103,7 @@ def user_targets(users: Users, uavs: int) -> Array:
 
 
 def in_order(users: Users) -> Iterator[tuple[Array, Array]]:
-    """For each number k of users: the realizations that have k, and (2, n, k) their sorted places."""
+    """For each number k of users: the slots that have k, and (2, n, k) their sorted places."""
     for cells, members in users.by_size():
         places = users.coordinates[:, members]
         yield cells, np.take_along_axis(places, np.lexsort(places)[None], axis=2)

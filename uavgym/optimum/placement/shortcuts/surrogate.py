@@ -19,6 +19,11 @@ _PER_NAT = 128  # points at which payoffs are worked out
 _SHIFT = 16  # leaves a 32-bit float's exponent and seven bits more, which index a table by its log
 
 
+def entry_of(sinr: Array) -> Array:
+    """Where each 32-bit SINR is in a table of payoffs."""
+    return (sinr.view(np.int32) >> _SHIFT).astype(np.intp)
+
+
 class Surrogate:
     """The objective up to a factor, or the logarithm of a geometric mean. `blur` is in nats."""
 
@@ -30,10 +35,10 @@ class Surrogate:
         self._crowded = utility.shares_band and radio.uavs > 1
         self._squarings = max(0, round(-math.log2(blur)))
         logs = np.arange(-2 * LOG_RANGE * _PER_NAT, LOG_RANGE * _PER_NAT + 1) / _PER_NAT
-        payoff, self._typical_fade = mean_payoff(scenario, np.exp(logs)), np.float32(1)
+        payoff, self.typical_fade = mean_payoff(scenario, np.exp(logs)), np.float32(1)
         if scenario.fading is not None:
             gains, weights = scenario.fading.quadrature()
-            self._typical_fade = np.float32(np.exp(np.log(gains) @ weights))
+            self.typical_fade = np.float32(np.exp(np.log(gains) @ weights))
         if utility.counts_successes:
             payoff = gaussian_filter1d(payoff, max(blur * _PER_NAT, 0.5), mode="nearest")
             # A faint pull from afar, where the blurred step is flat.
@@ -45,6 +50,11 @@ class Surrogate:
         self._payoff = np.interp(at, logs, payoff).astype(np.float32)
         self._slope = np.interp(at, logs, np.gradient(payoff) * _PER_NAT).astype(np.float32)
 
+    def payoffs_among(self, users: float) -> Array:
+        """By `entry_of`, what one of `users` adds to a mean, or brings to a geometric mean."""
+        payoff = self._payoff.astype(float)
+        return np.exp(payoff / users) if self._geometric else payoff
+
     def __call__(self, snr: Array, weights: Array, batch: Batch) -> tuple[Array, Array]:
         """(rows,) values, and their slopes against the logarithm of each SNR.
 
@@ -55,9 +65,9 @@ class Surrogate:
         shares = users / total
         own = sinr = snr.max(axis=0)
         if self._interfered:
-            noise = np.maximum(snr.sum(axis=0) - own, 0) + 1 / self._typical_fade
-            sinr = own / (noise * self._typical_fade)
-        entry = (sinr.view(np.int32) >> _SHIFT).astype(np.intp)
+            noise = np.maximum(snr.sum(axis=0) - own, 0) + 1 / self.typical_fade
+            sinr = own / (noise * self.typical_fade)
+        entry = entry_of(sinr)
         payoff = self._payoff.take(entry, mode="clip")
         if self._crowded:
             joins, spread = self._joins(snr, own)

@@ -14,9 +14,8 @@ import numpy as np
 
 from uavgym.optimum.placement.batches import Batch, parts
 from uavgym.optimum.placement.ground import Ground
+from uavgym.optimum.placement.shortcuts.surrogate import LOG_RANGE, Surrogate
 from uavgym.optimum.placement.starts import Box, Starts, best_apart, joined
-from uavgym.optimum.placement.surrogate import LOG_RANGE, Surrogate
-from uavgym.scenario import Scenario3D
 from uavgym.scenario.geometry import Array
 from uavgym.world.cell_radio import CellRadio
 
@@ -29,9 +28,8 @@ _COARSE, _MIDDLE, _FINE = 128, 340, 1400  # nodes in the cell, at each stage
 class Ascent:
     """For `radio`, over users who stand on `ground`. `effort` scales its starts and steps."""
 
-    def __init__(
-        self, radio: CellRadio, scenario: Scenario3D, ground: Ground, effort: float
-    ) -> None:
+    def __init__(self, radio: CellRadio, ground: Ground, effort: float) -> None:
+        scenario = radio.scenario
         self.radio, self.ground, self.effort, self._box = radio, ground, effort, Box(scenario)
         self._stages: dict[float, tuple[Array, Array, Surrogate]] = {}
         radii = np.arange(_RADII) / _PER_HALF_WIDTH

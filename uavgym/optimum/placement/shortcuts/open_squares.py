@@ -11,8 +11,8 @@ import numpy as np
 from uavgym._cores import spread
 from uavgym.optimum.placement.batches import Batch, batches
 from uavgym.optimum.placement.compass import ROUNDING, compass
-from uavgym.optimum.placement.lone import TOLERANCE, quick_payoff
-from uavgym.optimum.placement.overview import Overview
+from uavgym.optimum.placement.shortcuts.lone import TOLERANCE, quick_payoff
+from uavgym.optimum.placement.shortcuts.overview import Overview
 from uavgym.scenario import Scenario3D
 from uavgym.scenario.geometry import Array
 from uavgym.theory.search import maximise_scalar
