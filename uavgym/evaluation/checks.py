@@ -66,5 +66,8 @@ def reward_span(task: Task) -> float:
     overhead[:] = spots.T
     if positions.ndim == 3:
         positions[:, 0, 2] = task.scenario.min_altitude  # type: ignore[attr-defined]
+    if task.radio_map is not None:  # which has gains for its free hover points alone
+        hover = task.hover  # type: ignore[attr-defined]
+        positions = hover.points[hover.nearest(positions)]
     lone = task.radio.worth(Users(spots, np.arange(rows), rows), positions)
     return float(np.abs(lone).max()) or 1.0
