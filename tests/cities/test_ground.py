@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from cities.towns import CENTER, Osm, feature, place, ring, write_csv
 
-from uavgym import InputError
+from uavgym import InputError, evaluate
+from uavgym.baselines import BestFixed, CountOptimal
 from uavgym.cities import City, load_buildings, random_city
 from uavgym.cities.polygons import Polygons
 from uavgym.tasks.files import load_files
@@ -34,7 +35,7 @@ def osm():
 
 @pytest.fixture
 def read(osm, tmp_path):
-    return lambda name="a.osm", **more: load_buildings(
+    return lambda name="a.geojson", **more: load_buildings(
         osm.save(tmp_path / name), CENTER, 100, **more
     )
 
@@ -52,6 +53,25 @@ def test_users_keep_off_a_river_that_uavs_may_fly_over(osm, read):
     assert pickle.loads(pickle.dumps(city)).describe() == city.describe() != dry.describe()
 
 
+def test_open_water_gives_the_released_values_and_the_cache_keeps_the_two_apart(tmp_path):
+    osm, rng = Osm(), np.random.default_rng(0)
+    for x in range(-160, 161, 80):
+        for y in (-160, -80, 80, 160):
+            osm.way(ring(x, y, 22), building="yes", height=rng.integers(20, 120))
+    osm.way(line((-400, -30), (400, -30), (400, 30), (-400, 30), (-400, -30)), natural="water")
+
+    def values(water):
+        city = load_buildings(osm.save(tmp_path / "a.geojson"), CENTER, 200, water=water)
+        lattice = {"position_step": 80, "altitude_step": 125, "ground_step": 20, "grid": 2}
+        env = gym.make("UAVDeploy3D-v0", buildings=city, **lattice)
+        return [evaluate(rule(env), env, steps=300).exact for rule in (BestFixed, CountOptimal)]
+
+    released = pytest.approx([6.247426, 6.833284], abs=1e-5)  # by version 0.2.0
+    assert values("open") == released
+    assert np.abs(np.subtract(values("no-users"), released.expected)).min() > 0.01
+    assert values("open") == released
+
+
 def test_without_water_a_city_is_described_by_its_buildings_alone(osm, read):
     before = read().describe()
     osm.way(ring(0, 0, 30), natural="water")
@@ -59,12 +79,12 @@ def test_without_water_a_city_is_described_by_its_buildings_alone(osm, read):
     prisms = city.prisms
     arrays = (prisms.corners, prisms.ring_sizes, prisms.ring_counts, prisms.heights)
     digest = hashlib.sha256(b"".join(np.rint(a * 1000).astype("<i8").tobytes() for a in arrays))
-    cell = {"name": "a.osm", "center": list(CENTER), "half_width": 100}
+    cell = {"name": "a.geojson", "center": list(CENTER), "half_width": 100}
     assert before == city.describe() == cell | {"sha256": digest.hexdigest(), "keywords": {}}
 
 
 def test_water_does_not_move_the_default_centre(osm, tmp_path):
-    before = load_buildings(osm.save(tmp_path / "a.osm")).center
+    before = load_buildings(osm.save(tmp_path / "a.geojson")).center
     osm.way(ring(300, 0, 200), natural="water")
     assert load_buildings(osm.save(tmp_path / "a.osm")).center == before
 
@@ -73,12 +93,12 @@ def test_a_saved_city_is_read_again_with_the_water_that_it_had(osm, read, tmp_pa
     osm.way(ring(0, 0, 30), natural="water")
     for described in (read().describe(), read(water="open").describe()):
         saved = {"half_width": 100, "buildings": {"city": described}}
-        loaded = load_files(None, {"buildings": tmp_path / "a.osm"}, saved=saved)
+        loaded = load_files(None, {"buildings": tmp_path / "a.geojson"}, saved=saved)
         assert loaded["buildings"].describe() == described
     saved["buildings"]["city"]["keep_out"] = "rails.gpkg"
-    assert load_files(None, {"buildings": tmp_path / "a.osm", "water": "no-users"}, saved=saved)[
-        "buildings"
-    ].water
+    assert load_files(
+        None, {"buildings": tmp_path / "a.geojson", "water": "no-users"}, saved=saved
+    )["buildings"].water
     assert "rails.gpkg" in caplog.text and "--keep-out" in caplog.text
 
 
@@ -96,14 +116,17 @@ def test_each_way_of_marking_water_counts_unless_it_is_dry_or_covered(osm, read)
     for spot, (tags, _) in zip(spots, cases, strict=True):
         osm.way(ring(*spot), **tags)
     osm.relation([osm.way(ring(0, 50), natural="water")], leisure="nature_reserve")
-    assert (~read().standable([*spots, (0, 50)])).tolist() == [*(wet for _, wet in cases), True]
+    assert (~read("a.osm").standable([*spots, (0, 50)])).tolist() == [
+        *(wet for _, wet in cases),
+        True,
+    ]
 
 
 def test_the_sea_is_on_the_right_of_a_coastline_and_islands_stay_dry(osm, read):
     osm.way(line((20, -300), (20, 0)), natural="coastline")
     osm.way(line((20, 0), (40, 30), (20, 300)), natural="coastline")
     osm.way(ring(60, -40), natural="coastline")
-    city = read()
+    city = read("a.pbf")
     assert city.standable([(0, 0), (25, 20), (60, -40), (60, 0), (100, 0)]).tolist() == [
         *(True, True, True, False, False)
     ]
@@ -134,7 +157,7 @@ def centre_line(osm):
 @pytest.mark.parametrize(
     ("add", "name", "cause"),
     [
-        (cut_coast, "a.osm", "coastline breaks off"),
+        (cut_coast, "a.geojson", "coastline breaks off"),
         *((missing_way, name, "cut off by the file's edge") for name in ("a.pbf", "a.json")),
         *((missing_node, name, "cut off by the file's edge") for name in ("a.pbf", "a.osm")),
         (missing_first_node, "a.osm", "cut off by the file's edge"),
@@ -151,7 +174,7 @@ def test_water_that_may_be_missed_is_warned_of(osm, read, add, name, cause):
 
 def test_water_that_is_cut_off_far_from_the_cell_is_not_warned_of(osm, read):
     osm.relation([osm.way(line((200, -300), (200, 300))), 999], natural="water")
-    assert read().report["warnings"] == []
+    assert read("a.osm").report["warnings"] == []
 
 
 def test_a_layer_called_water_is_water(tmp_path):

@@ -42,7 +42,7 @@ def row_of(geojson, tags, **keywords):
 
 
 class Osm:
-    """OpenStreetMap's elements, to be saved as XML, as .pbf or as Overpass's JSON."""
+    """OpenStreetMap's elements, to be saved as XML, .pbf, Overpass's JSON or GeoJSON."""
 
     def __init__(self):
         self.nodes, self.ways, self.relations = {}, {}, {}
@@ -58,10 +58,20 @@ class Osm:
         self.relations[len(self.relations) + 1] = members, colons(tags) | {"type": "multipolygon"}
 
     def save(self, path):
-        path.write_bytes(
-            {".osm": self.xml, ".pbf": self.pbf, ".json": self.overpass}[path.suffix]()
-        )
+        writers = {".osm": self.xml, ".pbf": self.pbf, ".json": self.overpass}
+        path.write_bytes(writers.get(path.suffix, self.geojson)())
         return path
+
+    def geojson(self):
+        """The ways alone, as overpass turbo exports them. It is ten times as quick to read."""
+        places, features = {n: point for point, n in self.nodes.items()}, []
+        for ids, tags in self.ways.values():
+            points = [places[n] for n in ids]
+            is_area = ids[0] == ids[-1] and tags.get("natural") != "coastline"
+            features.append(
+                feature(points, **tags) if is_area else feature(*points, kind="LineString", **tags)
+            )
+        return json.dumps({"type": "FeatureCollection", "features": features}).encode()
 
     def xml(self):
         def tagged(tags):

@@ -41,10 +41,13 @@ def test_a_map_and_a_trace_share_the_centre_of_the_map_and_the_width_of_the_id(
     assert load_files(None, {"trace": walkers, "buildings": "urban"})["users"].half_width == 500
 
 
-def test_inspect_tells_buildings_from_a_trace_a_folder_and_a_name(run, document, town, walkers):
+def test_inspect_tells_buildings_from_a_trace_a_folder_and_a_name(
+    run, document, town, walkers, monkeypatch
+):
     report = document("inspect", town, *READ)
     assert report == city_of(town).report | {"format": 1, "map": str(Path("runs/city.png"))}
     assert report["buildings"] == 36 and Image.open(report["map"]).width > 500
+    monkeypatch.setattr("uavgym.figures.style.save_figure", lambda *_: None)
     Path("folder").mkdir()
     shutil.copy(walkers, "folder")
     status, table, _ = run("inspect", "folder")
@@ -61,7 +64,9 @@ def test_inspect_tells_buildings_from_a_trace_a_folder_and_a_name(run, document,
     assert named["buildings"] == city.city.report["buildings"]
 
 
-def test_plan_over_a_map_gives_the_best_hover_point_in_degrees(run, document, town, place):
+def test_plan_over_a_map_gives_the_best_hover_point_in_degrees(
+    run, document, town, place, monkeypatch
+):
     flags = ["--buildings", town, *READ, *COARSE, "--counts", "0,0,0,3"]
     answer = document("plan", *flags)
     (point,) = answer["points"]
@@ -81,6 +86,7 @@ def test_plan_over_a_map_gives_the_best_hover_point_in_degrees(run, document, to
     assert "above the ground" in feature["properties"]["altitude_reference"]
     assert Image.open("runs/plan/coverage.png").width > 500
 
+    monkeypatch.setattr("uavgym.figures.style.save_figure", lambda *_: None)
     status, table, notes = run("plan", *flags)
     assert status == 0 and f"{point['latitude']:.6f}" in table and "plan-2" in notes
     assert "OpenStreetMap" in table

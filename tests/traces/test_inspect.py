@@ -59,6 +59,9 @@ def test_each_form_is_reported_as_it_was_written(form, save, tmp_path, capsys, m
     files = content if form == "folder" else {"file": content}
     paths = [save(text, f"data/{name}") for name, text in files.items()]
     monkeypatch.chdir(tmp_path)
+    if form not in ("gbk", "sumo xml"):  # one in degrees and one in metres are drawn
+        monkeypatch.setattr("uavgym.figures.density.density_figure", lambda _: None)
+        monkeypatch.setattr("uavgym.figures.style.save_figure", lambda *_: None)
     hint = ["--center", "41.89,12.48"] if form == "point" else []  # 12.48 N, 41.89 E is land too
     with pytest.raises(SystemExit) as ending:
         main(["inspect", "data" if form == "folder" else str(paths[0]), "--json", *hint])

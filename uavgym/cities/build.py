@@ -175,7 +175,7 @@ def _buildings(
         "default_height": options.default_height,
         "storey_height": options.storey_height,
         "tallest": float(prisms.heights.max()),
-        "built_fraction": report.built_fraction(prisms, radius),
+        "built_fraction": float((prisms.roofs(report.raster(radius)) > 0).mean()),
         "credit": report.OSM_CREDIT if from_osm else None,
     }
     areas = shapely.area(shapes)

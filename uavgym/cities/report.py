@@ -10,7 +10,6 @@ from uavgym._errors import flag, quote
 from uavgym.cities.city import MAX_HEIGHT, City
 from uavgym.cities.heights import FOOT, parse_height
 from uavgym.cities.options import MapOptions
-from uavgym.cities.prisms import Prisms
 from uavgym.cities.roofs import Roofs
 
 OSM_CREDIT = "© OpenStreetMap contributors"
@@ -25,28 +24,25 @@ _TALL_STOREY = 7.5  # metres; a usual one is 3 m, or 10 feet
 _HOUSE_AREA = 250.0  # m²
 
 
-def built_fraction(prisms: Prisms, half_width: float) -> float:
-    """The share of a 100 × 100 raster of the cell that is indoors."""
-    return float((prisms.roofs(_raster(half_width)) > 0).mean())
+def raster(half_width: float) -> Floats:
+    """(n, 2) the middles of 100 × 100 squares of the cell, on which the report counts shares."""
+    return (np.indices((100, 100)).reshape(2, -1).T - 49.5) * half_width / 50
 
 
 def ground_shares(city: City, options: MapOptions) -> dict[str, Any]:
-    """How much of the same raster is water or kept out, for the report."""
-    points = _raster(city.half_width)
-    outdoors, wet = city.roofs(points) == 0, city.water.contain(points)
-    looked = options.water != "open"
+    """How much of the cell is water or kept out. Water that was left open was not looked for."""
+    points = raster(city.half_width)
+    wet = points[city.water.contain(points)]
+    outdoors = max(round((1 - city.report["built_fraction"]) * len(points)), 1)
+    water = {
+        "water_fraction": len(wet) / len(points),
+        "water_share_of_outdoors": int((city.roofs(wet) == 0).sum()) / outdoors,
+    }
     return {
         "water": options.water,
-        "water_fraction": float(wet.mean()) if looked else None,
-        "water_share_of_outdoors": float(wet[outdoors].sum() / max(outdoors.sum(), 1))
-        if looked
-        else None,
+        **(dict.fromkeys(water) if options.water == "open" else water),
         "keep_out_fraction": float(city.keep_out.contain(points).mean()),
     }
-
-
-def _raster(half_width: float) -> Floats:
-    return (np.indices((100, 100)).reshape(2, -1).T - 49.5) * half_width / 50
 
 
 def chosen_center(center: tuple[float, float]) -> str:
