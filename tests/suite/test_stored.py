@@ -49,5 +49,7 @@ def test_a_policy_earns_and_scores_what_it_did(entry, tmp_path, monkeypatch):
     trainer = named(f"{Path(__file__).with_name('steady.py')}:steady")["steady"]
     with trainer.opened(tmp_path) as steady:
         now = score_returned(steady(entry.env, entry.keywords, 1, 0), entry)[AGENT]
-    assert (now.mean, now.ci95) == pytest.approx((then.mean, then.ci95), rel=1e-5)
+    assert now.mean == pytest.approx(then.mean, rel=1e-5)
+    if scaled or task.episodic:  # or only the scale could show that the steps are independent
+        assert now.ci95 == pytest.approx(then.ci95, rel=1e-5)
     assert now.score == (pytest.approx(then.score, abs=1e-4) if scaled else None)

@@ -150,11 +150,11 @@ def test_flight_is_summarised_by_its_mean(tmp_path, in_process):
 )
 def test_dqn_is_scored_on_each_3d_id(settings, optimum, tmp_path, in_process):
     settings = settings | {"altitude": 100, "grid": 2, "algorithms": "dqn", "seeds": [0]}
-    sweep = run_sweep(settings | {"steps": 64, "eval_steps": 200}, tmp_path / "out")
+    sweep = run_sweep(settings | {"steps": 64, "eval_steps": 2000}, tmp_path / "out")
     assert sweep.failures == []
     (job,), last = sweep.jobs, sweep.table().records[-1]
     agent = uavgym.load_agent(sweep.folder / "jobs" / job.name)
-    again = uavgym.evaluate(agent, gymnasium.make(job.env, **job.keywords), 200)
+    again = uavgym.evaluate(agent, gymnasium.make(job.env, **job.keywords), 2000)
     assert (last["policy"], last["optimum"]) == ("dqn", optimum)
     assert last["score"] == pytest.approx(again.score)
 
