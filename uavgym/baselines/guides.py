@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from uavgym.optimum.flight.crowds import CrowdGroup
 from uavgym.optimum.flight.filtering import ROUNDING
 from uavgym.optimum.flight.formations import Formations
 from uavgym.optimum.flight.planner import TablePlanner
@@ -135,9 +136,11 @@ class CrowdGuide:
 
     def in_the_long_run(self, rows: Array, teams: Array) -> Array:
         distinct, which = np.unique(teams, axis=0, return_inverse=True)
-        crowds = self._formations.crowds
-        groups = crowds.unseen(np.full((1, PLACES), 1 / PLACES), 9 * PLACES)
-        return crowds.worth(groups, distinct[None])[0, which.ravel()]
+        return self._formations.crowds.worth(self._anywhere, distinct[None])[0, which.ravel()]
+
+    @cached_property
+    def _anywhere(self) -> list[CrowdGroup]:
+        return self._formations.crowds.unseen(np.full((1, PLACES), 1 / PLACES), 9 * PLACES)
 
 
 def best_reachable(routes: Routes, values: Array, points: Array) -> Array:

@@ -42,7 +42,8 @@ def likely_places(places: Array, count: int) -> Array:
 
 def crowd_users(crowds: float, mean_users: float) -> float:
     """About how many users there are in all, when so many crowds are asked for."""
-    return _drawn(crowds, max(mean_users, 1)) * max(mean_users, 1)
+    users = max(mean_users, 1)
+    return _SIZES * _drawn(crowds / _SIZES, users) * users
 
 
 def _drawn(crowds: float, users: float) -> int:

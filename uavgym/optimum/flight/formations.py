@@ -23,8 +23,8 @@ _NEIGHBOURS = 8  # places whose formations each place also tries
 _SHORTLIST = 3  # of the points that a UAV glances at, those that it judges in earnest
 _FIXED_STARTS, _FIXED_SWEEPS = 6, 4
 # Distant points that a UAV glances at, and the crowds for a glance and for a choice.
-_GLANCES, _ROUGH, _FINE = 64, 3, 36
-_SLOT_GLANCES, _SLOT_ROUGH, _SLOT_FINE, _SLOT_SWEEPS = 32, 2, 16, 2  # the same for one slot
+_GLANCES, _ROUGH, _FINE = 160, 3, 36
+_SLOT_GLANCES, _SLOT_ROUGH, _SLOT_FINE = 32, 2, 16  # the same for the counts of one slot
 
 
 class Formations:
@@ -57,10 +57,8 @@ class Formations:
             crowds.with_counts(places, counts, size) for size in (_SLOT_ROUGH, _SLOT_FINE)
         )
         starts = self.teams[likely_places(places, 3)].reshape(len(counts), -1, self.setting.uavs)
-        teams, rng = self._best(fine, starts), np.random.default_rng(_STREAM)
-        for _ in range(_SLOT_SWEEPS):
-            teams = self._sweep(teams, rough, fine, _SLOT_GLANCES, rng)
-        return teams
+        rng = np.random.default_rng(_STREAM)
+        return self._sweep(self._best(fine, starts), rough, fine, _SLOT_GLANCES, rng)
 
     def _search(self) -> Array:
         """Each of `count` families has one formation at each place, which spreads to its
