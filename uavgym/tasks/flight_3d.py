@@ -152,8 +152,12 @@ class Flight3D(SpaceTask):
     @property
     def scoring_steps(self) -> int:
         from uavgym.optimum.flight.costs import affordable_steps
+        from uavgym.optimum.flight.sampled_planner import SampledPlanner
 
-        return min(super().scoring_steps, affordable_steps(self.rules.known_best))
+        planner = None if self.rules.why_no_score() else self.rules.known_best
+        if isinstance(planner, SampledPlanner):
+            return affordable_steps(planner)
+        return super().scoring_steps
 
     @property
     def _steps_at_low_load(self) -> int:

@@ -6,16 +6,15 @@ from uavgym.optimum.flight.sampled_planner import SampledPlanner
 from uavgym.optimum.flight.setting import FlightSetting
 
 MAX_BENCHMARK_LINKS = 20_000_000_000
-_SCORING_LINKS = 800_000_000  # that the planner works out over a benchmark's default steps
-_FEWEST_STEPS, _MOST_STEPS = 1000, 100_000
+_SCORING_LINKS = 1_600_000_000  # that the planner works out over a benchmark's default steps
+_FEWEST_STEPS, _MOST_STEPS = 1000, 40_000
 _SIMPLE_SLOTS = 10_000  # that the other baselines fly at the least, in tuning and in scoring
 
 
-def affordable_steps(planner: TablePlanner | SampledPlanner | None) -> int:
-    """The most steps that a benchmark should score by default, as a round number."""
-    if not isinstance(planner, SampledPlanner):
-        return _MOST_STEPS
-    return max(_FEWEST_STEPS, int(float(f"{_SCORING_LINKS / planner.step_links:.1g}")))
+def affordable_steps(planner: SampledPlanner) -> int:
+    """How many steps a benchmark scores by default, as a round number."""
+    steps = int(float(f"{_SCORING_LINKS / planner.step_links:.1g}"))
+    return min(max(steps, _FEWEST_STEPS), _MOST_STEPS)
 
 
 def require_affordable(

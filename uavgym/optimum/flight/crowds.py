@@ -18,7 +18,7 @@ from uavgym.scenario.geometry import Array
 _RASTER = 64  # cells a side, at most, that stand for open ground
 _TABLED_LINKS = 2**24  # hover points × spots
 _USERS_AT_ONCE = 2**15
-_WORTH_SPREADING = 2**20  # users
+_WORTH_SPREADING = 2**17  # users
 _SIZES = 3  # numbers of users that stand for the Poisson law
 _TYPICAL = 12  # users; a larger crowd says more by itself, so fewer are drawn
 _OFFSET = 0.382  # of a quantile within its stratum; no sum of equal chances lands on it
