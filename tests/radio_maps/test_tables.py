@@ -213,6 +213,19 @@ def test_buildings_from_another_cell_are_refused(radio_map, gain, lattices):
         traced.check_buildings(random_city("urban", 120))
 
 
+def test_buildings_that_cover_a_maps_places_get_a_warning(gain, lattices, caplog):
+    def block(west, east, south, north):
+        corners = [(west, south), (east, south), (east, north), (west, north)]
+        return City.from_footprints([([corners], 20)], 120)
+
+    gain[..., 4:, :4] = np.nan
+    radio_map = RadioMap(gain, **lattices)
+    radio_map.check_buildings(block(40, 120, -120, 40))
+    assert not caplog.text
+    radio_map.check_buildings(block(-120, 40, 40, 120))
+    assert "29% of the places" in caplog.text  # 8 of 28
+
+
 def test_the_report_counts_the_links_and_warns_of_places_that_hear_nothing(gain, lattices):
     gain[..., 2, 3] *= 0
     report = json.loads(json.dumps(radio_map_report(RadioMap(gain, **lattices)), allow_nan=False))

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from uavgym.radio_maps import checks
 LATTICE_NAMES = ("half_width", "position_step", "altitudes")
 _MAX_NOTES = 50_000  # characters of JSON, so that a saved map always opens again
 _SAME_DEGREES = 1e-5  # about a metre
+_MOST_INDOORS = 0.15  # of a map's places; two rasters of one city may differ along its walls
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -144,8 +146,8 @@ class RadioMap:
     def check_buildings(self, city: City) -> None:
         """Refuse buildings from another cell than this map's.
 
-        A made-up city has no centre to compare, so it must be the one that the map was traced
-        from, if the map says which that was.
+        Where there are not two centres to compare, the city must be the one that the map was
+        traced from. If the map does not say which that was, a poor fit only gets a warning.
 
         Args:
             city: The buildings.
@@ -154,10 +156,17 @@ class RadioMap:
             InputError: If they are from another cell.
         """
         self.check_cell("the buildings", city.half_width, city.center)
-        traced = self.settings.get("buildings")
-        if (self.center and city.center) or not isinstance(traced, dict):
+        if self.center and city.center:
             return
-        if traced.get("sha256") not in (None, city.describe()["sha256"]):
+        traced = self.settings.get("buildings")
+        if not isinstance(traced, dict) or "sha256" not in traced:
+            places = (np.argwhere(self.outdoors) + 0.5) * self.ground_step - self.half_width
+            if (indoors := (city.roofs(places) > 0).mean()) > _MOST_INDOORS:
+                logging.getLogger("uavgym").warning(
+                    f"{indoors:.0%} of the places for users on the radio map {self.name!r} are "
+                    f"inside the buildings of {city.name!r}: are those for another cell?"
+                )
+        elif traced["sha256"] != city.describe()["sha256"]:
             seed = f" with city_seed={traced['seed']}" if "seed" in traced else ""
             raise InputError(
                 f"the radio map {self.name!r} is for another cell than the buildings: it was "
