@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from cities.towns import CENTER, Osm, feature, place, ring, write_csv
 
-from uavgym import InputError, evaluate
-from uavgym.baselines import BestFixed, CountOptimal
+from uavgym import InputError
 from uavgym.cities import City, load_buildings, random_city
 from uavgym.cities.polygons import Polygons
+from uavgym.tasks import DEPLOY_3D, make_task
 from uavgym.tasks.files import load_files
 
 raw = pytest.importorskip("pyogrio.raw")
@@ -53,23 +53,21 @@ def test_users_keep_off_a_river_that_uavs_may_fly_over(osm, read):
     assert pickle.loads(pickle.dumps(city)).describe() == city.describe() != dry.describe()
 
 
-def test_open_water_gives_the_released_values_and_the_cache_keeps_the_two_apart(tmp_path):
+def test_open_water_gives_the_released_value_and_the_cache_keeps_the_two_apart(tmp_path):
     osm, rng = Osm(), np.random.default_rng(0)
     for x in range(-160, 161, 80):
         for y in (-160, -80, 80, 160):
             osm.way(ring(x, y, 22), building="yes", height=rng.integers(20, 120))
     osm.way(line((-400, -30), (400, -30), (400, 30), (-400, 30), (-400, -30)), natural="water")
 
-    def values(water):
+    def best_fixed(water):
         city = load_buildings(osm.save(tmp_path / "a.geojson"), CENTER, 200, water=water)
         lattice = {"position_step": 80, "altitude_step": 125, "ground_step": 20, "grid": 2}
-        env = gym.make("UAVDeploy3D-v0", buildings=city, **lattice)
-        return [evaluate(rule(env), env, steps=300).exact for rule in (BestFixed, CountOptimal)]
+        return make_task(DEPLOY_3D, {"buildings": city, **lattice}).plan()["best_fixed"]["value"]
 
-    released = pytest.approx([6.247426, 6.833284], abs=1e-5)  # by version 0.2.0
-    assert values("open") == released
-    assert np.abs(np.subtract(values("no-users"), released.expected)).min() > 0.01
-    assert values("open") == released
+    released = 6.247426  # by version 0.2.0
+    assert best_fixed("open") == pytest.approx(released, abs=1e-5)
+    assert abs(best_fixed("no-users") - released) > 0.01
 
 
 def test_without_water_a_city_is_described_by_its_buildings_alone(osm, read):

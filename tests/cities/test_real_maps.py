@@ -52,7 +52,7 @@ def test_sight_agrees_with_shapely_on_every_link(
 
 
 def test_strays_do_not_hide_the_edge_of_chicagos_data(real_map):
-    city = load_buildings(real_map(CHICAGO[0]), CHICAGO[1], 620)
+    city = load_buildings(real_map(CHICAGO[0]), CHICAGO[1], 620, water="open")
     assert "m to the north" in city.report["warnings"][-1]
 
 

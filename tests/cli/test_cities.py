@@ -114,11 +114,12 @@ def test_an_agent_remembers_how_its_map_was_read_and_says_once_when_it_is_anothe
         assert str(results["notes"]).count("was trained on") == notes.count("was trained on")
         return results["scenario"]["buildings"], notes.count("was trained on")
 
-    assert run("train", "--buildings", town, *READ, *COARSE, "--steps", 64, "--out", "a")[0] == 0
+    stop_drawing()
+    flags = ["--buildings", town, *READ, *COARSE, "--altitude", 175]
+    assert run("train", *flags, "--steps", 64, "--out", "a")[0] == 0
     status, _, errors = run("benchmark", "--agent", "a")
     assert status == 2 and "--buildings" in errors
     assert score("--buildings", town) == ({"city": city_of(town).describe()}, 0)
-    stop_drawing()
     assert score("--buildings", "urban") == ("urban", 1)
 
     shutil.copy(town, "copy.geojson")

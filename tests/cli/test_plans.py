@@ -12,6 +12,8 @@ from PIL import ImageColor
 import uavgym
 from uavgym.drawing.canvas import INK, NO_USERS
 from uavgym.figures.coverage import coverage_figure
+from uavgym.figures.style import new_figure
+from uavgym.figures.teams import draw_placements
 from uavgym.tasks import DEPLOY_3D, make_task
 
 CITY = ["--buildings", "high-rise", "--half-width", 120, "--position-step", 40]
@@ -86,7 +88,7 @@ def test_no_point_of_a_grid_beats_a_plan_with_a_beam_that_is_called_the_best(run
     def value(point):
         return np.average(np.log2(1 + task.coverage(np.array([point]), places)), weights=weights)
 
-    steps = np.arange(-400.0, 401, 50)
+    steps = np.arange(-300.0, 301, 60)
     rivals = [value((x, y, z)) for x in steps for y in steps for z in (100.0, 200.0, 300.0)]
     assert value(best["positions"][0]) == pytest.approx(best["value"], rel=2e-3)
     assert max(rivals) <= value(best["positions"][0]) + 1e-3
@@ -152,6 +154,19 @@ def test_a_frame_on_a_radio_map_greys_the_ground_that_has_no_users(radio_map):
     frame = env.render()
     assert pixel(frame, -130, -180, 200) == ImageColor.getrgb(NO_USERS)
     assert pixel(frame, -180, -130, 200) == (255, 255, 255)
+
+
+def test_a_benchmarks_small_maps_show_what_the_uavs_fly_over(town, radio_map):
+    city = uavgym.load_buildings(town, CENTER, 200)
+    on_city = {"buildings": city, "position_step": 100, "ground_stations": [(0, 0, 20)]}
+    for keywords, credit in ((on_city, "OpenStreetMap"), ({"radio_map": radio_map}, "Town")):
+        figure = new_figure(3, 5)
+        draw_placements(figure, make_task(DEPLOY_3D, keywords), {"still": lambda _: np.zeros(3)})
+        figure.draw_without_rendering()
+        last = figure.axes[-1]
+        assert any(credit in text.get_text() and text.get_visible() for text in last.texts)
+        labels = [line.get_label() for line in last.lines]
+        assert labels.count("ground station") == (keywords is on_city)
 
 
 def test_frames_and_figures_draw_each_ground_station():

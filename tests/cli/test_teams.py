@@ -18,15 +18,26 @@ from uavgym.evaluation import Comparison, Result
 from uavgym.figures.animation import write_gif
 from uavgym.figures.benchmark import benchmark_figure
 from uavgym.figures.playing import play
-from uavgym.figures.style import colour_of
+from uavgym.figures.style import colour_of, save_figure
 from uavgym.tasks import ENV_IDS, FLIGHT_3D, make_task
 
 SMALL = ["--grid", 2, "--position-step", 250, "--altitude-step", 250]
 KEYWORDS = {"grid": 2, "position_step": 250, "altitude_step": 250}
 
 
-def test_a_team_is_benchmarked_without_naming_the_id_against_the_chosen_reference(document):
-    flags = ["--uavs", 2, "--grid", 2, "--mean-users", 2, "--steps", 64, "--eval-steps", 60]
+@pytest.fixture
+def png_alone(monkeypatch):
+    """Leave out a figure's PDF, which is the same drawing again."""
+    monkeypatch.setattr(
+        "uavgym.figures.style.save_figure", lambda figure, png, *_: save_figure(figure, png)
+    )
+
+
+def test_a_team_is_benchmarked_without_naming_the_id_against_the_chosen_reference(
+    document, png_alone
+):
+    flags = ["--uavs", 2, "--grid", 2, "--mean-users", 2, "--altitude", 200]
+    flags += ["--steps", 64, "--eval-steps", 60]
     results = document("benchmark", *flags, "--reference", "k-means", "--out", "o")
     assert (results["env"], results["optimum"]) == ("UAVDeploy3D-v0", "searched")
     rows = {row["policy"]: row for row in results["results"]}
@@ -35,7 +46,8 @@ def test_a_team_is_benchmarked_without_naming_the_id_against_the_chosen_referenc
     assert Image.open("o/benchmark.png").width > 1000
 
 
-def test_flight_is_benchmarked_with_its_ceiling(run):
+def test_flight_is_benchmarked_with_its_ceiling(run, stop_drawing):
+    stop_drawing()  # which the next test does
     flags = ["--env", FLIGHT_3D, *SMALL, "--no-ppo", "--eval-steps", 400, "--out", "o"]
     status, table, errors = run("benchmark", *flags)
     assert status == 0, errors
@@ -53,6 +65,7 @@ def test_the_ceiling_is_drawn_where_the_score_would_be_the_bound():
     (ceiling,) = (line for line in figure.axes[0].lines if line.get_linestyle() == ":")
     assert ceiling.get_xdata()[0] == pytest.approx(7.1)
     texts = {text.get_text().strip() for text in figure.axes[0].texts}
+    figure.draw_without_rendering()
     assert {"ceiling: score 1.0500", "Score 1 is the planner", "7.000", "1.000"} <= texts
 
 
@@ -70,7 +83,9 @@ def test_plan_prints_where_count_optimal_sends_each_uav(run, document):
     assert not list(Path().iterdir())
 
 
-@pytest.mark.parametrize("flags", [["--env", FLIGHT_3D], ["--uavs", 2, "--mean-users", 2]])
+@pytest.mark.parametrize(
+    "flags", [["--env", FLIGHT_3D], ["--uavs", 2, "--mean-users", 2, "--altitude", 200]]
+)
 def test_watch_draws_a_panel_for_each_policy(document, flags):
     report = document("watch", *flags, *SMALL, "--frames", 3)
     with Image.open(report["out"]) as gif:
