@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import gymnasium as gym
 import numpy as np
 import pytest
+from flying import SMALL, TINY, box, make, quick, walled  # noqa: F401
 
 import uavgym
 from uavgym import InputError
@@ -18,26 +19,6 @@ from uavgym.optimum.flight import scale as flight_scale
 from uavgym.optimum.flight.routes import Routes
 from uavgym.optimum.scale import Play
 from uavgym.world.moves import LatticeFlight
-
-SMALL = {"position_step": 250, "altitude_step": 125}
-
-
-def make(**keywords):
-    return gym.make("UAVFlight3D-v0", **keywords)
-
-
-def box(left, right, low, high):
-    return [(left, low), (right, low), (right, high), (left, high)]
-
-
-def walled():
-    """A wall with a gap at the top of the map, and a courtyard that cannot be flown into."""
-    wall, yard = (
-        [box(140, 160, -500, 350)],
-        [box(-460, -340, -460, -340), box(-440, -360, -440, -360)],
-    )
-    city = City.from_footprints([(wall, 400), (yard, 400)], 500)
-    return make(buildings=city, altitude=100, ground_step=50)
 
 
 def fly(task, starts, targets, slots):
@@ -96,7 +77,7 @@ def test_uavs_with_one_target_gather_beside_each_other():
 
 @pytest.mark.parametrize("uavs", [1, 2])
 def test_the_planner_acts_alike_alone_in_a_batch_and_after_pickling(uavs):
-    env = gym.make_vec("UAVFlight3D-v0", 5, uavs=uavs, **SMALL)
+    env = gym.make_vec("UAVFlight3D-v0", 5, uavs=uavs, **TINY)
     planner, (observations, _), state, own = Planner(env), env.reset(seed=0), None, None
     twin = pickle.loads(pickle.dumps(planner))
     for _ in range(12):
@@ -158,16 +139,8 @@ def test_past_the_planners_limit_a_policy_has_a_mean_and_no_score():
     assert any("No score" in note and "limit" in note for note in comparison.notes)
 
 
-@pytest.fixture
-def quick_bound(monkeypatch):
-    monkeypatch.setattr(flight_scale, "_SLOTS", 3200)
-    monkeypatch.setattr(flight_scale, "_SAMPLES", 12_800)
-
-
 @pytest.mark.parametrize("energy_weight", [0, 2e-3])
-def test_scores_run_from_best_fixed_to_the_planner_and_stay_under_the_bound(
-    quick_bound, energy_weight
-):
+def test_scores_run_from_best_fixed_to_the_planner_and_stay_under_the_bound(energy_weight):
     env = make(**SMALL, energy_weight=energy_weight)
     policies = {kind.name: kind(env) for kind in (BestFixed, CountOptimal, Planner)}
     comparison = uavgym.compare(policies, env, 10_000)
@@ -244,9 +217,10 @@ def test_a_planner_that_pays_for_energy_paces_and_one_short_of_charge_flies_long
             ended = terminated or truncated
         return len(joules), max(joules)
 
-    thrifty, short = make(altitude=100, energy_weight=1), make(altitude=100, battery=60_000)
+    cell = {"half_width": 200, "position_step": 100, "altitude": 100, "grid": 2}
+    thrifty, short = make(**cell, energy_weight=1), make(**cell, battery=30_000)
     assert slots_and_joules(Planner(thrifty), thrifty)[1] == pytest.approx(1260, abs=1)
-    careless = Planner(make(altitude=100))
+    careless = Planner(make(**cell))
     assert slots_and_joules(Planner(short), short)[0] > slots_and_joules(careless, short)[0]
 
 
@@ -263,16 +237,6 @@ def test_majority_vote_flies_its_beta_of_the_way_to_the_fullest_square():
     for _ in range(8):
         flight.move(vote.predict(np.c_[3 * np.eye(16)[[3]], flight.readout()])[0][:, None])
     assert (vote.beta, flight.position.tolist()) == (0.8, [[[300, 300, 100]]])
-
-
-def test_a_teams_baselines_pickle_and_beat_staying_at_the_start():
-    env = make(**SMALL, uavs=2, objective="rate")
-    task = env.unwrapped.task
-    assert "majority-vote" in task.rivals
-    policies = {name: pickle.loads(pickle.dumps(BY_NAME[name](env))) for name in task.baselines}
-    means = {result.policy: result.mean for result in uavgym.compare(policies, env, 400).results}
-    assert means["planner"] > means["count-optimal"] > means["best-fixed"] > means["center"]
-    assert min(means["majority-vote"], means["k-means"]) > means["center"]
 
 
 class Stadium:

@@ -5,6 +5,7 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
+from flying import Slanted
 from scipy.stats import poisson
 
 from uavgym.optimum.flight.filtering import HiddenCrowd, Rewards
@@ -71,6 +72,8 @@ def test_the_filter_survives_a_huge_crowd_where_it_expected_nobody():
         {"objective": "success", "snr_threshold_db": 20, "position_step": 250},
         {"objective": "rate", "bandwidth_mhz": 5, "rician_k_db": 0, "position_step": 250},
         {"channel": Beam(), "position_step": 250},
+        {"beamwidth_deg": 70, "position_step": 500},
+        {"channel": Slanted(), "ground_stations": [(200, -100, 30)], "position_step": 500},
         TOWN | {"objective": "success", "snr_threshold_db": 20, "rician_k_db": 3},
     ],
 )
