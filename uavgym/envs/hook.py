@@ -35,7 +35,7 @@ class BaseEnv(Configured):
 
     render_mode: str | None
     scoring: ScoringHook | None = None
-    session: Any = None  # scoring keeps its own things here, in a vector env's worker
+    borrowed: Any = None  # scoring keeps its own things here, in a vector env's worker
     # How often others have read anything of the simulator, and the users' places in particular.
     reads = position_reads = 0
     _simulator: Simulator | None = None

@@ -7,10 +7,10 @@ To follow one policy to its score, read these in order:
   (`rollouts`), and all others by the plain loop.
 - `loops`: that loop, as each library writes it. `stepping` runs it, and `actors` and `teams` call
   the policy.
-- `session`: takes the env over and puts it back (`layers`, `saved_state`, `workers`). Meanwhile the
-  env's simulator is a `scheduled` one, which deals out the `episodes` and keeps a `run_log`.
+- `borrowing`: takes the env over and puts it back (`layers`, `saved_state`, `workers`). Meanwhile
+  the env's simulator is a `scheduled` one, which deals out the `episodes` and keeps a `run_log`.
 - `probes`: the tests of behaviour behind `exact` and `sees_more`.
-- `judging`: from rewards to a `Result`, held against theory by `checks`.
+- `scorer`: from rewards to a `Result`, held against theory by `checks`.
 """
 
 from uavgym.evaluation.results import Comparison, Result, load_results

@@ -110,7 +110,12 @@ class Actor:
     def act_one(self, observation: Any, start: bool) -> Any:
         """The action for one observation. `start` says that an episode has just begun."""
         if self.is_function and self.masks is None:
-            return self._action_in(self.policy(observation))
+            try:
+                return self._action_in(self.policy(observation))
+            except AttributeError as error:
+                if error.obj is observation and hasattr(dict, error.name or ""):
+                    error.add_note(BY_AGENT)
+                raise
         return rows_of(self.act(stacked([observation]), np.array([start], dtype=bool)))[0]
 
     def act(self, observations: Any, starts: Array, tensordict: Any = None) -> Any:

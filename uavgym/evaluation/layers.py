@@ -14,6 +14,7 @@ from uavgym.envs.hook import BaseEnv
 from uavgym.envs.settings import SETTINGS
 from uavgym.evaluation.workers import has_workers, on_wrapped_envs
 from uavgym.tasks import Task
+from uavgym.world.motion import EPISODE_STEPS
 
 # Of the libraries whose wrappers we know. They change an episode's length only by `TimeLimit`.
 _KNOWN_PACKAGES = ("gymnasium", "stable_baselines3", "uavgym")
@@ -128,7 +129,9 @@ class EnvInfo:
 
 
 def describe_env(env: Any) -> EnvInfo:
-    """Look through all of an env's layers."""
+    """Look through all of an env's layers. A task stands for its bare env."""
+    if isinstance(env, Task):
+        return EnvInfo([env], 1, {EPISODE_STEPS})
     layers = EnvLayers(env)
     whole = EnvInfo(layers=[describe_layer(layer) for layer in layers.added])
     for base in layers.bases:

@@ -14,11 +14,11 @@ import numpy as np
 
 from uavgym._errors import InputError
 from uavgym.evaluation.arrays import fingerprint, row_of
+from uavgym.evaluation.borrowing import BorrowedEnv
 from uavgym.evaluation.layers import EnvInfo
 from uavgym.evaluation.loops import Act, calls_a_step, interface_of
 from uavgym.evaluation.run_log import MovesByCounts, RunLog, RunSpec
 from uavgym.evaluation.saved_state import random_states, shared_generators
-from uavgym.evaluation.session import Session
 from uavgym.evaluation.stepping import LONGEST_PROBE, run
 from uavgym.scenario.geometry import Array
 from uavgym.world.motion import EPISODE_STEPS
@@ -66,8 +66,7 @@ def steps_to_replay(info: EnvInfo, spec: RunSpec) -> int:
 class Probes:
     """One policy on one env, just after its scored run."""
 
-    session: Session
-    info: EnvInfo
+    borrowed: BorrowedEnv
     spec: RunSpec  # of that run
     act: Act
     log: RunLog
@@ -84,11 +83,13 @@ class Probes:
         If the policy is shown the same and does the same, it saw nothing of those users. It keeps
         whatever memory it has, so a difference counts only between replays that repeat themselves.
         """
-        if not self.log.reads and not any(layer.hears_rewards for layer in self.info.layers):
+        if not self.log.reads and not any(
+            layer.hears_rewards for layer in self.borrowed.info.layers
+        ):
             return False  # nothing but the observations ever left the base env
         # One that read the users' places may act on them later than the replay goes.
         no = None if self.log.position_reads else False
-        calls = self.steps * calls_a_step(self.session.env)
+        calls = self.steps * calls_a_step(self.borrowed.env)
         if self._replay(self._watched_policy, True) == self.scored.summary(calls):
             return no
         if (differs := self._decoys_matter(self._watched_policy)) is not None:
@@ -98,11 +99,11 @@ class Probes:
         if differs or self._policy_read:
             return True
         if differs is None:  # so do the wrappers
-            return None if any(layer.unknown for layer in self.info.layers) else no
+            return None if any(layer.unknown for layer in self.borrowed.info.layers) else no
         return no if self._kept[True] == self._kept[False] else None
 
     def _watched_policy(self, *arguments: Any) -> Any:
-        bases = self.session.layers.bases
+        bases = self.borrowed.layers.bases
         before = sum(base.reads for base in bases)
         action = self.act(*arguments)
         self._policy_read |= sum(base.reads for base in bases) > before
@@ -125,25 +126,34 @@ class Probes:
         again = Transcript(act or (lambda *_: copy.deepcopy(next(recorded))), np.inf)
         spec = replace(self.spec, purpose="replay", decoys=decoys, watches_moves=False)
         try:
-            self._kept[decoys] = run(self.session, self.info, again, spec, self.steps).log.kept
+            self._kept[decoys] = run(self.borrowed, again, spec, self.steps).kept
         except InputError:  # the decoys led to an action or an episode that cannot be played
             self._kept[decoys] = None
             return None
         return again.summary(again.calls)
 
-    def placement_function(self, ask: Place | None) -> Place | None:
+    def placement_function(self) -> Place | None:
         """Where the policy goes for any counts; None if it is already known to depend on more.
 
-        `ask` calls it with no env between, where there is nothing for an env to add. The function
-        that is returned raises `NotOfCountsError` if the policy contradicts itself.
+        The function that is returned raises `NotOfCountsError` if the policy contradicts itself.
         """
         known = self.log.by_counts
         if not known.steady or self.log.replaced or self.log.drew:
             return None
-        if not self.info.bare and not self._shows_counts_alone(known.counts):
+        if not self.borrowed.info.bare and not self._shows_counts_alone(known.counts):
             return None
-        ask = self._step_through if ask is None else _without_draws(ask)
-        return _checked(ask, known, self.spec.episode_steps)
+        single = interface_of(self.borrowed.env).form == "one"
+        direct = self.borrowed.info.bare and single and not self.log.reads
+        return _checked(self._ask if direct else self._step_through, known, self.spec.episode_steps)
+
+    def _ask(self, counts: Array) -> Array:
+        """Call the policy as the loop would, where the env has nothing to add to the counts."""
+        before = fingerprint(random_states(shared_generators()))
+        rows = enumerate(counts.astype(np.float32))
+        actions = [self.act(row, step % self.spec.episode_steps == 0) for step, row in rows]
+        if fingerprint(random_states(shared_generators())) != before:
+            raise NotOfCountsError
+        return self.borrowed.task.codec.decode(actions, len(actions))[0]
 
     def _meeting(self, counts: Array) -> RunSpec:
         changes: dict[str, Any] = {"keeps_moves": True, "watches_moves": False}
@@ -153,33 +163,22 @@ class Probes:
         """Whether each of a few counts looks the same whenever it comes up in an episode."""
         steps = min(self.spec.episode_steps, EPISODE_STEPS)
         order = np.random.default_rng(0).integers(min(len(counts), 4), size=steps)
-        batch = interface_of(self.session.env).form == "batch"
+        batch = interface_of(self.borrowed.env).form == "batch"
         transcript = Transcript(self.act, np.inf, first_row=batch)
-        run(self.session, self.info, transcript, self._meeting(counts[order]))
-        shown = transcript.shown[:: calls_a_step(self.session.env)]
+        run(self.borrowed, transcript, self._meeting(counts[order]))
+        shown = transcript.shown[:: calls_a_step(self.borrowed.env)]
         return len(set(zip(order, shown, strict=False))) <= len(set(order))
 
     def _step_through(self, counts: Array) -> Array:
-        if len(counts) > _SLOW * self.info.lanes:
+        if len(counts) > _SLOW * self.borrowed.info.lanes:
             logging.getLogger("uavgym").warning(
                 f"exact steps this env through {len(counts):,} count vectors, which may take "
                 "minutes; a vector env is quicker, and exact=False skips it"
             )
-        log = run(self.session, self.info, self.act, self._meeting(counts)).log
+        log = run(self.borrowed, self.act, self._meeting(counts))
         if log.drew or log.position_reads:
             raise NotOfCountsError
         return log.positions()
-
-
-def _without_draws(ask: Place) -> Place:
-    def place(counts: Array) -> Array:
-        before = fingerprint(random_states(shared_generators()))
-        positions = ask(counts)
-        if fingerprint(random_states(shared_generators())) != before:
-            raise NotOfCountsError
-        return positions
-
-    return place
 
 
 def _checked(ask: Place, known: MovesByCounts, episode_steps: int) -> Place:

@@ -34,8 +34,8 @@ def alike(task: Task, other: Task) -> bool:
     rows = _COMPARED * task.rows
     places = task.terrain.scatter(np.random.default_rng(0), 4 * rows)
     users = Users(places, np.arange(4 * rows) % rows, rows)
-    rewards = (each.radio.worth(users, each.motion(rows).position) for each in (task, other))
-    return bool(np.allclose(*rewards))
+    ours, theirs = (each.radio.worth(users, each.motion(rows).position) for each in (task, other))
+    return bool(np.allclose(ours, theirs))
 
 
 def check_settings(info: EnvInfo) -> None:

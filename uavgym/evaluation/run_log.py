@@ -70,6 +70,8 @@ class RunLog:
         self.short_flights = 0  # that ended before the time limit
         self.problem = ""  # why there can be no result
         self.altered = ""  # how the flights differed from the bare task's
+        self.loop_steps = 0  # as the loop counted them, with all its envs at once
+        self.returned = 0.0  # by the wrappers in those steps, if one may pay a reward of its own
         self.reads = self.position_reads = 0  # as the base envs count them
         self.drew = False  # whether a random generator that we can see was drawn from
         self.kept: list[list[int]] = []  # hashes of what the user's own wrappers hold at the end

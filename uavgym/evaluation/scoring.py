@@ -9,12 +9,14 @@ from typing import Any
 
 from uavgym._errors import InputError, integer, one_of, valid_seed
 from uavgym.baselines.base import Baseline
-from uavgym.evaluation.judging import Judge
+from uavgym.evaluation.borrowing import BorrowedEnv
 from uavgym.evaluation.layers import package_of
 from uavgym.evaluation.provenance import warn_of_training
 from uavgym.evaluation.results import REFERENCE, Comparison, Result
+from uavgym.evaluation.scorer import Scorer
+from uavgym.evaluation.stepping import find_time_limit
 from uavgym.evaluation.teams import is_by_agent, members_of
-from uavgym.evaluation.trial import PassedEnv, ScoringTrial
+from uavgym.evaluation.trial import ScoringTrial
 from uavgym.tasks import Task
 
 MAX_STEPS = 10**10
@@ -97,22 +99,22 @@ def compare(
     members = [(name, each) for name, policy in named.items() for each in members_of(policy)]
 
     # The object behind a bound method is as much the policy as the method is.
-    with PassedEnv(env, [getattr(each, "__self__", each) for _, each in members]) as passed:
+    with BorrowedEnv(env, [getattr(each, "__self__", each) for _, each in members]) as passed:
         task = passed.task
         for name, each in members:
             warn_of_training(name, each, task, passed.info)
         trial = ScoringTrial(passed, steps, seed, probes=exact)
-        judge = Judge(trial)
+        scorer = Scorer(trial)
         for name, policy in named.items():
-            judge.add(name, trial.play(policy))
-        bound, about_bound = judge.bound()
-        doubts = [*judge.doubts, *_about_rewards(trial.reward_wrappers())]
-    results = [judge.against(name, reference) for name in named]
+            scorer.add(name, trial.play(policy))
+        bound, about_bound = scorer.bound()
+        doubts = [*scorer.doubts, *_about_rewards(trial.reward_wrappers())]
+    results = [scorer.against(name, reference) for name in named]
 
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     scale = task.scale
-    notes = [scale and scale.note, about_bound, *doubts, *task.notes(), *trial.notes, *judge.notes]
+    notes = [scale and scale.note, about_bound, *doubts, *task.notes(), *trial.notes, *scorer.notes]
     if too_few := task.trace and task.trace.too_few_slots():
         logging.getLogger("uavgym").warning(f"no verdicts: {too_few}")
         notes.append(f"No verdicts: {too_few}.")
@@ -125,7 +127,7 @@ def compare(
         task.env_id,
         {"dim": task.scenario.dim, **task.description()},
         seed,
-        judge.played[reference].rollout.tally.steps,
+        scorer.played[reference].rollout.tally.steps,
         reference,
         results,
         None if scale is None else scale.optimum,
@@ -144,5 +146,5 @@ def _about_rewards(wrappers: list[str]) -> list[str]:
 
 def task_and_time_limit(env: Any) -> tuple[Task, int | None]:
     """The task beneath an env's wrappers, and the steps after which its episodes are truncated."""
-    with PassedEnv(env) as passed:
-        return passed.task, passed.time_limit(0, 0)
+    with BorrowedEnv(env) as passed:
+        return passed.task, find_time_limit(passed, 0, 0)

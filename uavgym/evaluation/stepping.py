@@ -1,17 +1,18 @@
 """Running the plain loop on an env, and learning from short runs what its wrappers do."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from uavgym._errors import InputError
+from uavgym.evaluation.borrowing import BorrowedEnv
 from uavgym.evaluation.layers import EnvInfo, describe_env, describe_layer
 from uavgym.evaluation.loops import Act, interface_of, random_actions
 from uavgym.evaluation.run_log import FIRST_REWARDS, RunLog, RunSpec
 from uavgym.evaluation.scheduled import UNEVEN_FLIGHTS
-from uavgym.evaluation.session import Session
+from uavgym.world.motion import EPISODE_STEPS
 
 LONGEST_PROBE = 10_000  # steps spent looking for a time limit that no layer declares
 _SKIPS = (
@@ -20,23 +21,13 @@ _SKIPS = (
 )
 
 
-@dataclass
-class RunOutcome:
-    """A run, as the base envs logged it and as the loop saw it."""
-
-    log: RunLog
-    steps: int
-    returned: float  # the sum of the rewards that came out of the wrappers, if that was asked for
-
-
-def run(
-    session: Session, info: EnvInfo, act: Act, spec: RunSpec, most: float = math.inf
-) -> RunOutcome:
+def run(borrowed: BorrowedEnv, act: Act, spec: RunSpec, most: float = math.inf) -> RunLog:
     """Step the env until the run's episodes have been played, or for `most` steps."""
-    session.begin(spec)
-    loop = interface_of(session.env).loop(session.env, act, spec.seed)
+    env, info = borrowed.env, borrowed.info
+    borrowed.begin(spec)
+    loop = interface_of(env).loop(env, act, spec.seed)
     next(loop)
-    session.after_reset()
+    borrowed.after_reset()
     # A wrapper that has stopped stepping the env would keep the loop going for ever.
     longest = 2 * (spec.steps + 2 * (spec.episode_steps + info.tasks[0].rows + 16))
     adds_rewards = any(layer.may_pay_otherwise for layer in info.layers)
@@ -45,16 +36,17 @@ def run(
         steps, idle_steps, terminations = steps + 1, idle_steps + idle, terminations + terminated
         if adds_rewards:
             returned += _total(reward)
-        if steps >= most or steps > longest or session.finished(steps):
+        if steps >= most or steps > longest or borrowed.finished(steps):
             break
-    log = session.end()
+    log = borrowed.end()
     if log.problem or steps > longest:
         raise InputError(log.problem or _SKIPS)
     if log.steps != round((steps - np.mean(idle_steps)) * info.lanes):
         raise InputError(_SKIPS)
     if log.short_flights > round(np.mean(terminations) * info.lanes):
         raise InputError(UNEVEN_FLIGHTS)
-    return RunOutcome(log, steps, returned)
+    log.loop_steps, log.returned = steps, returned
+    return log
 
 
 def _total(reward: Any) -> float:
@@ -65,28 +57,32 @@ def _total(reward: Any) -> float:
 
 
 def _random_episode(
-    session: Session, env: Any, seed: int, most: int
+    borrowed: BorrowedEnv, env: Any, seed: int, most: int
 ) -> tuple[RunLog, list[Any], bool]:
     """One episode that no battery ends: its log, its rewards, and whether it was truncated."""
-    session.begin(RunSpec(2, seed, 1, None, "spare", endless=True))
+    borrowed.begin(RunSpec(2, seed, 1, None, "spare", endless=True))
     loop, rewards = interface_of(env).loop(env, random_actions(env, seed), seed ^ 2**30), []
     next(loop)
-    session.after_reset()
+    borrowed.after_reset()
     for reward, terminated, truncated, _ in loop:
         rewards.append(reward)
         if len(rewards) == most or np.any(terminated) or np.any(truncated):
             break
-    log = session.end()
+    log = borrowed.end()
     if log.problem:
         raise InputError(log.problem)
     return log, rewards, bool(np.any(truncated))
 
 
-def find_time_limit(session: Session, info: EnvInfo, seed: int, most: int) -> int | None:
-    """The steps after which an unknown wrapper truncates episodes, or else the declared limit."""
-    declared = info.time_limit
-    most = most if declared is None else min(declared + 1, most)
-    log, rewards, truncated = _random_episode(session, session.env, seed, most)
+def find_time_limit(borrowed: BorrowedEnv, steps: int, seed: int) -> int | None:
+    """The steps after which an env truncates its episodes, whichever wrapper does it."""
+    info, declared = borrowed.info, borrowed.info.time_limit
+    if not any(layer.unknown for layer in info.layers):
+        return declared
+    # On a deployment, a limit that play never reaches does not matter.
+    reached = LONGEST_PROBE if borrowed.task.episodic else max(steps, 2 * EPISODE_STEPS)
+    most = min(reached, LONGEST_PROBE, LONGEST_PROBE if declared is None else declared + 1)
+    log, rewards, truncated = _random_episode(borrowed, borrowed.env, seed, most)
     if log.steps != len(rewards) * info.lanes:
         raise InputError(_SKIPS)
     if truncated:
@@ -103,26 +99,27 @@ def pays_otherwise(info: EnvInfo, log: RunLog, returned: float) -> bool:
     return not math.isclose(returned, paid, rel_tol=1e-6, abs_tol=1e-7 * log.steps)
 
 
-def reward_wrappers(session: Session, info: EnvInfo, seed: int, noticed: bool) -> list[str]:
+def reward_wrappers(borrowed: BorrowedEnv, seed: int, noticed: bool) -> list[str]:
     """The wrappers that pay a reward of their own, or if several might be the one, all of those.
 
     `noticed` says that a scored run has already shown that one does.
     """
+    info = borrowed.info
     suspects = [layer.name for layer in info.layers if layer.may_pay_otherwise]
-    if not suspects or not (noticed or _changes_rewards(session, session.env, info, seed)):
+    if not suspects or not (noticed or _changes_rewards(borrowed, borrowed.env, info, seed)):
         return []
-    layers = session.layers
+    layers = borrowed.layers
     if len(suspects) > 1 and len(layers.bases) == 1 and not layers.hosts:
         for layer in reversed(layers.added):  # the innermost whose rewards differ is the one
             if describe_layer(layer).may_pay_otherwise and _changes_rewards(
-                session, layer, replace(info, layers=describe_env(layer).layers), seed
+                borrowed, layer, replace(info, layers=describe_env(layer).layers), seed
             ):
                 return [type(layer).__name__]
     return list(dict.fromkeys(suspects))
 
 
-def _changes_rewards(session: Session, env: Any, info: EnvInfo, seed: int) -> bool:
-    log, rewards, _ = _random_episode(session, env, seed, FIRST_REWARDS)
+def _changes_rewards(borrowed: BorrowedEnv, env: Any, info: EnvInfo, seed: int) -> bool:
+    log, rewards, _ = _random_episode(borrowed, env, seed, FIRST_REWARDS)
     if not any(layer.normalises_rewards for layer in info.layers):
         return pays_otherwise(info, log, sum(map(_total, rewards)))
     # A frozen normaliser keeps the rewards in their order, and another reward does not.

@@ -3,14 +3,22 @@
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, Self
 
 from uavgym._errors import InputError
 from uavgym.envs.hook import BaseEnv
 from uavgym.evaluation.arrays import fingerprint
 from uavgym.evaluation.episodes import ScheduledEpisode, episodes, episodes_with
-from uavgym.evaluation.layers import EnvLayers, describe_layer, made_by, running_statistics
+from uavgym.evaluation.layers import (
+    EnvLayers,
+    describe_env,
+    describe_layer,
+    made_by,
+    running_statistics,
+)
+from uavgym.evaluation.provenance import alike, check_settings
 from uavgym.evaluation.rollouts import Schedule, stream
 from uavgym.evaluation.run_log import RunLog, RunSpec
 from uavgym.evaluation.saved_state import (
@@ -26,8 +34,87 @@ _POLL = 16  # steps between questions to workers
 _SET_ASIDE = ("_np_random", "_rng", "_elapsed", "_ended", "_per_row", "agents")
 
 
-class LocalSession:
-    """The layers of an env that one process holds, while they are scored."""
+class BorrowedEnv:
+    """An env, with any workers, while scoring steps it. Leaving the context puts it back.
+
+    Nothing in it is touched until a run begins. A task may stand in for an env that is never run.
+    """
+
+    def __init__(self, env: Any, policies: Sequence[Any] = ()) -> None:
+        self.env, self._policies = env, policies
+        self.info = describe_env(env)
+        self.task, *others = self.info.tasks
+        if not all(alike(self.task, other) for other in others):
+            raise InputError(
+                "the envs in this vector env have different settings: score each apart"
+            )
+        self.info.require_one_flight_limit()
+        check_settings(self.info)
+        self._local: BorrowedLayers | None = None
+        self._workers: list[str] = []  # their keys
+
+    @cached_property
+    def layers(self) -> EnvLayers:
+        """Those in this process."""
+        return EnvLayers(self.env)
+
+    def begin(self, spec: RunSpec) -> None:
+        """Prepare a run, whose episodes the processes share."""
+        if self._local is None:
+            self._local = BorrowedLayers(self.env, self._policies)
+            for host in self.layers.hosts:
+                self._workers += on_wrapped_envs(host, _borrow_in_worker)
+        order = [self._local.key] * bool(self.layers.bases) + self._workers
+        self._local.begin(spec, 0, len(order))
+        for host in self.layers.hosts:
+            on_base_envs(host, _begin_in_worker, spec, order)
+
+    def _each(self, method: str) -> list[Any]:
+        """What a method of `BorrowedLayers` returns in each process."""
+        answers = [getattr(self._local, method)()]
+        for host in self.layers.hosts:
+            answers += on_base_envs(host, _call_in_worker, method)
+        return answers
+
+    def after_reset(self) -> None:
+        """Refuse an env whose reset did not reach the base envs."""
+        if not any(self._each("after_reset")):
+            raise InputError("a wrapper's reset does not reach the env: pass the env beneath it")
+
+    def finished(self, step: int) -> bool:
+        """Whether every episode has been played, or there is a reason to give up."""
+        if self._workers:
+            return step % _POLL == 0 and _over(self._each("progress"))
+        assert self._local is not None
+        playing, problem = self._local.progress()
+        return not playing or bool(problem)
+
+    def end(self) -> RunLog:
+        """The logs of all the processes, as one."""
+        logs, drew, kept = zip(*self._each("end"), strict=True)
+        first, *others = (log for log in logs if log is not None)
+        for other in others:
+            first.merge(other)
+        first.drew, first.kept = any(drew), list(kept)
+        return first
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, *details: Any) -> None:
+        if self._local is not None:
+            # A worker may have died, and then the first error is the one to see.
+            with suppress(*([Exception] if kind else [])):
+                self._each("close")
+
+
+def _over(progress: list[tuple[int, str]]) -> bool:
+    playing, problems = zip(*progress, strict=True)
+    return not any(playing) or any(problems)
+
+
+class BorrowedLayers:
+    """The part of a `BorrowedEnv` that one process holds."""
 
     def __init__(self, env: Any, policies: Sequence[Any] = ()) -> None:
         layers = self.layers = EnvLayers(env)
@@ -109,7 +196,7 @@ class LocalSession:
         self._undo_probes_draws()
         for base in self.layers.bases:
             base.end_scoring()
-            base.session = None
+            base.borrowed = None
         self._found.restore()
 
 
@@ -135,7 +222,11 @@ def _freeze(layer: Any) -> None:
 
 
 class _FrozenStatistics:
-    """Stands in for the running statistics of a normaliser that has no switch."""
+    """Stands in, until the env is put back, for the statistics of a normaliser with no switch.
+
+    One that went on learning would show the same counts differently at each step, and so would
+    cost its policy the `exact` that it has under Gymnasium's own.
+    """
 
     def __init__(self, statistics: Any) -> None:
         self._statistics = statistics
@@ -147,68 +238,14 @@ class _FrozenStatistics:
         pass
 
 
-class Session:
-    """An env while it is scored, in this process and in its workers. Closing puts it back."""
-
-    def __init__(self, env: Any, policies: Sequence[Any] = ()) -> None:
-        self.env, self._local = env, LocalSession(env, policies)
-        self.layers = self._local.layers
-        self._workers = [on_wrapped_envs(host, _open_in_worker) for host in self.layers.hosts]
-
-    def _each(self, method: str) -> list[Any]:
-        answers = [getattr(self._local, method)()]
-        for host in self.layers.hosts:
-            answers += on_base_envs(host, _call_in_worker, method)
-        return answers
-
-    def begin(self, spec: RunSpec) -> None:
-        """Prepare a run, whose episodes the processes share."""
-        order = [None] * bool(self.layers.bases) + [key for keys in self._workers for key in keys]
-        self._local.begin(spec, 0, len(order))
-        for host in self.layers.hosts:
-            on_base_envs(host, _begin_in_worker, spec, order)
-
-    def after_reset(self) -> None:
-        """Refuse an env whose reset did not reach the base envs."""
-        if not any(self._each("after_reset")):
-            raise InputError("a wrapper's reset does not reach the env: pass the env beneath it")
-
-    def finished(self, step: int) -> bool:
-        """Whether every episode has been played, or there is a reason to give up."""
-        log = self._local.log
-        if log is not None and not self._workers:
-            return not log.playing or bool(log.problem)
-        if step % _POLL:
-            return False
-        playing, problems = zip(*self._each("progress"), strict=True)
-        return not any(playing) or any(problems)
-
-    def end(self) -> RunLog:
-        """The logs of all the processes, as one."""
-        logs, drew, kept = zip(*self._each("end"), strict=True)
-        first, *others = (log for log in logs if log is not None)
-        for other in others:
-            first.merge(other)
-        first.drew, first.kept = any(drew), list(kept)
-        return first
-
-    def __enter__(self) -> "Session":
-        return self
-
-    def __exit__(self, kind: type | None, *details: Any) -> None:
-        # A worker may have died, and then the first error is the one to see.
-        with suppress(*([Exception] if kind else [])):
-            self._each("close")
+def _borrow_in_worker(env: Any) -> str:
+    borrowed = env.unwrapped.borrowed = BorrowedLayers(env)
+    return borrowed.key
 
 
-def _open_in_worker(env: Any) -> str:
-    session = env.unwrapped.session = LocalSession(env)
-    return session.key
-
-
-def _begin_in_worker(base: BaseEnv, spec: RunSpec, order: list[str | None]) -> None:
-    base.session.begin(spec, order.index(base.session.key), len(order))
+def _begin_in_worker(base: BaseEnv, spec: RunSpec, order: list[str]) -> None:
+    base.borrowed.begin(spec, order.index(base.borrowed.key), len(order))
 
 
 def _call_in_worker(base: BaseEnv, method: str) -> Any:
-    return getattr(base.session, method)()
+    return getattr(base.borrowed, method)()

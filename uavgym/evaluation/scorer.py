@@ -11,18 +11,18 @@ from uavgym.evaluation.checks import contradiction, paid_at, reward_span
 from uavgym.evaluation.probes import NotOfCountsError
 from uavgym.evaluation.results import Result
 from uavgym.evaluation.statistics import Tally, episode_ci95, mean_and_ci95, rare_ci95, verdict
-from uavgym.evaluation.trial import Played, ScoringTrial
+from uavgym.evaluation.trial import Performance, ScoringTrial
 from uavgym.optimum.scale import Judgement, Play, Scale
 
 _CAUSE = "Was the simulator changed, other than by passing a keyword?"
 
 
-class Judge:
+class Scorer:
     """Turns the plays of one trial into results."""
 
     def __init__(self, trial: ScoringTrial) -> None:
         self._trial, self._span = trial, reward_span(trial.task)
-        self.played: dict[str, Played] = {}
+        self.played: dict[str, Performance] = {}
         self.notes: list[str] = []
         self.doubts: list[str] = []  # notes that deserve a warning too
         self._plays: list[Play] = []
@@ -43,7 +43,7 @@ class Judge:
                 return False
         return True
 
-    def add(self, name: str, played: Played) -> None:
+    def add(self, name: str, played: Performance) -> None:
         """Work out one policy's own figures."""
         rollout, steps = played.rollout, played.rollout.tally.steps
         if steps == 0:
@@ -75,7 +75,7 @@ class Judge:
             ci95 = max(ci95, episode_ci95(samples, run))
         return mean, ci95 if constant else max(ci95, rare_ci95(tally, self._span))
 
-    def _scored(self, result: Result, played: Played, scale: Scale) -> Result:
+    def _scored(self, result: Result, played: Performance, scale: Scale) -> Result:
         trial, tally = self._trial, played.rollout.tally
         blind = played.sees_more is False and not played.altered
         play = Play(tally.samples(), result.ci95, played.place, blind)
