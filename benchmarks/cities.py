@@ -1,6 +1,6 @@
 """Time and peak memory to make a city's table of sight, and to read larger files (Linux, macOS).
 
-    python benchmarks/cities.py [--maps FILE@LAT,LON ...] [--buildings 10000]
+    python benchmarks/cities.py [--maps FILE@LAT,LON ...] [--buildings 10000] [--rounds 3]
 
 Each measurement is a new process, and counts from before `import uavgym`.
 """
@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 HALF_WIDTH = 500.0
-ROUNDS = 5  # of reading both files in turn
+FORMATS = {"geojson": "GeoJSON", "csv": "CSV", "parquet": "GeoParquet", "json": "Overpass JSON"}
 CENTER = (59.9, 10.7)
 
 
@@ -35,12 +35,14 @@ def ready(source: str) -> int:
     city = load_buildings(path, center, HALF_WIDTH) if path else random_city(source, HALF_WIDTH)
     hover = (np.indices((41, 41)).reshape(2, -1).T - 20) * HALF_WIDTH / 20
     ground = (np.indices((100, 100)).reshape(2, -1).T - 49.5) * HALF_WIDTH / 50
-    city.clearances(hover, ground[city.roofs(ground) == 0])
+    city.clearances(hover, ground[city.standable(ground)])
     return len(city.prisms.corners)
 
 
 def read(path: Path) -> float:
     """Processor seconds to read a whole file, without the imports."""
+    import pandas  # noqa: F401
+    import pyarrow.parquet  # noqa: F401
     import pyogrio  # noqa: F401
 
     from uavgym.cities import build, load_buildings  # noqa: F401
@@ -51,20 +53,36 @@ def read(path: Path) -> float:
 
 
 def write(path: Path, count: int) -> None:
-    """A square town of twelve-sided buildings, 30 m apart."""
-    side = math.isqrt(count - 1) + 1
-    outline = [(math.cos(k * math.pi / 6) / 3, math.sin(k * math.pi / 6) / 3) for k in range(12)]
-    features = []
-    for index in range(count):
-        row, column = divmod(index, side)
-        ring = [
-            (round(CENTER[1] + (column + x) * 54e-5, 7), round(CENTER[0] + (row + y) * 27e-5, 7))
-            for x, y in [*outline, outline[0]]
+    """A square town of twelve-sided buildings, 30 m apart, in the format of the path's suffix."""
+    import numpy as np
+    import pandas as pd
+    import shapely
+
+    angles = np.arange(13) % 12 * np.pi / 6
+    plots = np.column_stack(np.divmod(np.arange(count), math.isqrt(count - 1) + 1))
+    steps = plots[:, None] + np.column_stack([np.cos(angles), np.sin(angles)]) / 3
+    rings = (CENTER[::-1] + steps * (54e-5, 27e-5)).round(7)
+    table = pd.DataFrame({"building": "yes", "height": [f"{5 + n % 40} m" for n in range(count)]})
+    rows = zip(table.to_dict("records"), rings.tolist(), strict=True)
+    if path.suffix == ".csv":
+        table.assign(geometry=shapely.to_wkt(shapely.polygons(rings), 7)).to_csv(path, index=False)
+    elif path.suffix == ".parquet":
+        table.assign(geometry=shapely.to_wkb(shapely.polygons(rings))).to_parquet(path)
+    elif path.suffix == ".json":
+        ways = [
+            {"type": "way", "id": n, "tags": tags, "geometry": [{"lon": x, "lat": y} for x, y in r]}
+            for n, (tags, r) in enumerate(rows, 1)
         ]
-        geometry = {"type": "Polygon", "coordinates": [ring]}
-        tags = {"height": f"{5 + index % 40} m"}
-        features.append({"type": "Feature", "properties": tags, "geometry": geometry})
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+        path.write_text(json.dumps({"elements": ways}))
+    else:
+        features = [
+            {"type": "Feature", "properties": tags, "geometry": _polygon(r)} for tags, r in rows
+        ]
+        path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+
+def _polygon(ring: list[list[float]]) -> dict[str, Any]:
+    return {"type": "Polygon", "coordinates": [ring]}
 
 
 def _timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float, float]:
@@ -85,6 +103,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--maps", nargs="*", default=[], metavar="FILE@LAT,LON")
     parser.add_argument("--buildings", type=int, default=10_000, help="in the smaller file")
+    parser.add_argument("--rounds", type=int, default=3, help="of reading both files in turn")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         os.environ["UAVGYM_CACHE"] = folder
@@ -95,20 +114,23 @@ def main() -> None:
             name = Path(source.rpartition("@")[0] or source).name
             print(f"| {name} | {walls:,} | {first:.1f} | {peak:,.0f} | {again:.1f} |", flush=True)
 
-        print("\n| Buildings | GeoJSON (MB) | Reading (CPU s) | Peak (MB) | Ratio |")
-        print("|--:|--:|--:|--:|--:|")
         counts = (arguments.buildings, 10 * arguments.buildings)
-        paths = [Path(folder) / f"{count}.geojson" for count in counts]
-        for path, count in zip(paths, counts, strict=True):
-            alone(write, path, count)
-        rounds = [[alone(read, path) for path in paths] for _ in range(ROUNDS)]
-        for size, (path, count) in enumerate(zip(paths, counts, strict=True)):
-            seconds = statistics.median(one[size][0] for one in rounds)
-            ratios = sorted(one[size][0] / one[0][0] for one in rounds)
-            ratio = f"{statistics.median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f})"
+        print(
+            f"\n| Format | {counts[0]:,} buildings (CPU s) | {counts[1]:,} (CPU s) | File (MB) "
+            "| Peak (MB) | Ratio |\n|---|--:|--:|--:|--:|--:|"
+        )
+        for suffix, name in FORMATS.items():
+            paths = [Path(folder) / f"{count}.{suffix}" for count in counts]
+            for path, count in zip(paths, counts, strict=True):
+                alone(write, path, count)
+            rounds = [[alone(read, path) for path in paths] for _ in range(arguments.rounds)]
+            small, large = (statistics.median(one[size][0] for one in rounds) for size in (0, 1))
+            ratios = sorted(second[0] / first[0] for first, second in rounds)
             print(
-                f"| {count:,} | {path.stat().st_size / 1e6:,.0f} | {seconds:.1f} "
-                f"| {rounds[0][size][2]:,.0f} | {ratio if size else ''} |"
+                f"| {name} | {small:.1f} | {large:.1f} | {paths[1].stat().st_size / 1e6:,.0f} "
+                f"| {rounds[0][1][2]:,.0f} "
+                f"| {statistics.median(ratios):.1f} ({ratios[0]:.1f} to {ratios[-1]:.1f}) |",
+                flush=True,
             )
 
 

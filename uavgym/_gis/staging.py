@@ -66,6 +66,8 @@ class Dataset:
 
 def stage(file: Path, folder: Path) -> list[Dataset]:
     """Checked copies, in `folder`, of the datasets in `file`."""
+    if not file.stat().st_size:
+        raise InputError(f"{str(file)!r} is empty")
     check_size(file.stat().st_size, file)
     with members_of(file) as (members, neighbours):
         kinds = [format_of(member) for member in members]
