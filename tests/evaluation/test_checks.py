@@ -98,6 +98,12 @@ def test_rare_successes_and_heavy_tails_raise_no_alarm(draw, mean, span, size):
     )
 
 
+def test_a_city_whose_hover_points_stop_short_of_its_edge_is_scored():
+    keywords = {"buildings": "urban", "half_width": 200, "position_step": 300}
+    env = gym.make("UAVFlight3D-v0", 2, crowd="gauss-markov", **keywords)
+    assert np.isfinite(evaluate(Center(env), env, 4).ci95)
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_success_that_is_never_seen_keeps_its_exact():
     env = line(objective="success", coverage_radius=1)

@@ -66,7 +66,7 @@ def reward_span(task: Task) -> float:
     overhead[:] = spots.T
     if positions.ndim == 3:
         positions[:, 0, 2] = task.scenario.min_altitude  # type: ignore[attr-defined]
-    if task.radio_map is not None:  # which has gains for its free hover points alone
+    if task.radio_map is not None or task.city is not None:  # known only at free hover points
         hover = task.hover  # type: ignore[attr-defined]
         positions = hover.points[hover.nearest(positions)]
     lone = task.radio.worth(Users(spots, np.arange(rows), rows), positions)
