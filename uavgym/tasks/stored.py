@@ -94,7 +94,15 @@ def _city_of(keywords: Mapping[str, Any]) -> str:
 def another_city(trained: Mapping[str, Any], task: Task, whose: str) -> str | None:
     """A sentence, if the task that an agent learned, which `trained` describes, was elsewhere."""
     before, now = _city_of(trained), _city_of(task.description())
-    return None if before == now else f"{whose} was trained on {before}, not on {now}."
+    if before == now:
+        return None
+    sentence = f"{whose} was trained on {before}, not on {now}."
+    if before.partition("hash")[0] == now.partition("hash")[0] and task.radio_map is None:
+        sentence += (
+            " The file has changed, or is read in another way: uavgym 0.3.0 corrected some "
+            "heights, and keeps users off water."
+        )
+    return sentence
 
 
 def warn_if_another_city(trained: Mapping[str, Any], task: Task, whose: str) -> None:
