@@ -20,7 +20,12 @@ SETTINGS = read_settings(STORED / "sweep.toml")
 def test_an_earlier_sweep_goes_on_as_it_began(given, tmp_path, in_process, caplog):
     folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
     assert (run_sweep(SETTINGS | given, folder).jobs, in_process) == ([JOB], [])
-    assert ("--water no-users" in caplog.text) == (not given)
+    assert ("--water no-users" in caplog.text) == (not given) and "not the city" not in caplog.text
+
+
+def test_a_map_whose_buildings_have_changed_keeps_its_water_open_and_is_named(caplog):
+    (point,) = grid_of(SETTINGS | {"height_unit": "ft"}, earlier=[JOB.keywords]).scenarios
+    assert not point.task.city.water and "not the city that this sweep last ran on" in caplog.text
 
 
 @pytest.mark.parametrize(("given", "earlier"), [({}, []), ({"water": "no-users"}, [JOB.keywords])])

@@ -28,6 +28,9 @@ from uavgym.tasks.files import (
 )
 from uavgym.traces import Trace
 
+_SAME_PLACE = ("name", "center", "half_width")  # of a city's description
+_log = logging.getLogger("uavgym")
+
 
 class GridPoint(NamedTuple):
     """One scenario."""
@@ -118,7 +121,7 @@ class _FileCache:
     def __init__(self, progress: bool, earlier: Iterable[Mapping[str, Any]]) -> None:
         self._progress = progress
         maps = (keywords.get("buildings") for keywords in earlier)
-        self._earlier = {m.get("city", {}).get("sha256") for m in maps if isinstance(m, dict)}
+        self._earlier = [m["city"] for m in maps if isinstance(m, dict) and "city" in m]
         self._kept: dict[str, dict[str, Any]] = {}
         self._radio_map = functools.cache(load_radio_map)
 
@@ -150,16 +153,26 @@ class _FileCache:
         """A sweep that began with users on a map's water, as 0.2.0 had them, goes on so."""
         loaded = load_files(env_id, keywords, progress=self._progress)
         city = loaded.get("buildings")
-        if city is None or not city.water or "water" in keywords:
+        if city is None:
             return loaded
-        if city.prisms.sha256 not in self._earlier:  # the hash of the map with its water open
-            return loaded
-        logging.getLogger("uavgym").warning(
-            "this sweep began with users on the water of %s, and goes on so: give --water no-users "
-            "to train again without them",
-            quote(city.name),
-        )
-        return load_files(env_id, keywords | {"water": "open"}, progress=self._progress)
+        now = city.describe()
+        before = [c for c in self._earlier if all(c.get(key) == now[key] for key in _SAME_PLACE)]
+        was_open = before and not any("water" in described for described in before)
+        if was_open and city.water and "water" not in keywords:
+            _log.warning(
+                "this sweep began without keeping users off the water of %s, and goes on so: give "
+                "--water no-users to train again with the water kept clear",
+                quote(city.name),
+            )
+            loaded = load_files(env_id, keywords | {"water": "open"}, progress=self._progress)
+            now = loaded["buildings"].describe()
+        if before and now["sha256"] not in [described.get("sha256") for described in before]:
+            _log.warning(
+                "%s is not the city that this sweep last ran on: the file or its flags have "
+                "changed, or uavgym now reads it better. The earlier jobs stay in jobs/",
+                quote(city.name),
+            )
+        return loaded
 
 
 def _cell_of(value: Any) -> dict[str, Any]:
