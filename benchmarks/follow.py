@@ -1,12 +1,13 @@
-"""Score `follow` on UAVFlight2D-v0, with and without its tuning, beside the shipped agent."""
+"""Score `follow` on UAVFlight2D-v0, with and without its tuning, beside the shipped agents."""
 
 from dataclasses import replace
 
 import gymnasium as gym
-from pages import ROOT
 
 import uavgym
 from uavgym.baselines import CountOptimal, Follow
+
+AGENTS = ("shipped:flight", "shipped:flight-memory")
 
 
 class Untuned(Follow):
@@ -20,7 +21,7 @@ class Untuned(Follow):
 def main() -> None:
     env = gym.make("UAVFlight2D-v0")
     policies = {"follow": Follow(env), "untuned": Untuned(env), "count-optimal": CountOptimal(env)}
-    policies["agents/trained/flight"] = uavgym.load_agent(ROOT / "agents" / "trained" / "flight")
+    policies |= {name: uavgym.load_agent(name) for name in AGENTS}
     print(uavgym.compare(policies, env))
 
 

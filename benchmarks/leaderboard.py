@@ -14,7 +14,7 @@ from pages import ROOT, publish
 from uavgym._files import atomic
 from uavgym.suite import run_suite
 
-IN_BRIEF = ("majority-vote", "k-means", "sb3-ppo", "ppo", "optimum")
+IN_BRIEF = ("majority-vote", "k-means", "sb3-ppo", "ppo")
 
 
 def in_brief(rows: list[dict[str, str]]) -> list[dict[str, str]]:

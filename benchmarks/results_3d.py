@@ -31,11 +31,13 @@ RATE, FAIRNESS = TEAM | {"objective": "rate"}, TEAM | {"objective": "fairness"}
 CHICAGO = {"buildings": ("chicago_loop.osm.pbf", (41.88606, -87.63081))}
 PLACING, FLYING = ("majority-vote", "k-means"), ("majority-vote", "count-optimal")
 TABLES = {
-    "3d": {
-        "one": Case(DEPLOY_3D, {}, PLACING),
+    "one-uav": {
+        "one": Case(DEPLOY_3D, {}, PLACING, THREE),
+        "flight": Case(FLIGHT_3D, {}, FLYING, THREE),
+    },
+    "teams": {
         "rate": Case(DEPLOY_3D, RATE, PLACING),
         "fairness": Case(DEPLOY_3D, FAIRNESS, PLACING),
-        "flight": Case(FLIGHT_3D, {}, FLYING),
     },
     "chicago": {
         "chicago": Case(DEPLOY_3D, CHICAGO, ("map-blind", "majority-vote")),

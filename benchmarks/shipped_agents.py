@@ -39,6 +39,19 @@ def score_agents() -> None:
     publish("shipped", rows)
 
 
+def score_on_other_maps() -> None:
+    """The city's agent on the map that it was trained on, and on two more of the same kind."""
+    rows, folder = [], TRAINED / "city"
+    for city_seed in range(3):
+        task = task_for(folder, None, {"city_seed": city_seed})
+        policies = chosen(task, ["majority-vote", "map-blind"])
+        policies["shipped:city"] = uavgym.load_agent(folder)
+        results = uavgym.compare(policies, task, task.scoring_steps).results
+        scores = {r.policy: figure(r.score, r.score_ci95, ".3f") for r in results}
+        rows.append({"city_seed": str(city_seed)} | scores)
+    publish("another-map", rows)
+
+
 def map_policies(task: Task, agent: Path) -> None:
     """Where each policy flies over all counts, and what it loses against the count optimum."""
     policies = chosen(task, ["majority-vote", "count-optimal"]) | {"ppo": uavgym.load_agent(agent)}
@@ -79,6 +92,7 @@ def map_policies(task: Task, agent: Path) -> None:
 
 def main() -> None:
     score_agents()
+    score_on_other_maps()
     paper, flight = TRAINED / "2d-throughput", TRAINED / "flight"
     map_policies(task_for(paper, None, {}), paper)
     with tempfile.TemporaryDirectory() as scratch:
