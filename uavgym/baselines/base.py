@@ -38,7 +38,7 @@ class Baseline:
     @property
     def sees_more(self) -> bool:
         """Whether it reads more of the users than an agent's observation shows."""
-        return self._needs_users and not self.task.shows_everyone
+        return self._needs_users and not self.task.view.shows_everyone
 
     @property
     def of_counts(self) -> bool:
@@ -83,8 +83,9 @@ class Baseline:
     ) -> tuple[Array, Any]:
         """`predict` for a checked batch, from a caller that may hold the `users` behind it."""
         if self._needs_users:
-            users = self.task.users_shown(observations) or users or self._env_users(observations)
-            observations = self.task.with_all_counts(observations, users)
+            view = self.task.view
+            users = view.users_shown(observations) or users or self._env_users(observations)
+            observations = view.with_all_counts(observations, users)
         return self._act(observations, users, state, episode_start)
 
     def _act(
@@ -97,7 +98,7 @@ class Baseline:
         places = env.get_attr("user_positions") if hasattr(env, "get_attr") else env.user_positions
         places = [places] if isinstance(places, np.ndarray) else places
         users = Users.packed(np.concatenate(places), np.array([len(p) for p in places]))
-        if not self.task.could_show(observations, users):
+        if not self.task.view.could_show(observations, users):
             raise InputError(
                 f"{type(self).__name__} needs the latest observation of the env that it was built "
                 "with"

@@ -139,7 +139,7 @@ class MultiAgentEnv(BaseEnv, ParallelEnv):
             For a fleet, all the sector counts, in the order of the agents. For a team, the id's
             own observation, of all the users whatever the `sensing_radius`.
         """
-        shows_more = self._task.whole_sensor is not self._task.sensor
+        shows_more = self._task.view.limited
         return self._split.state(started(self.simulator) if shows_more else self._observed())
 
     def joint_observation(self) -> Array:

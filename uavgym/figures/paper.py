@@ -9,6 +9,7 @@ from matplotlib.patches import Circle, Rectangle
 
 from uavgym.evaluation.results import unit_of
 from uavgym.figures.style import SERIES, colour_of, new_figure, tidy
+from uavgym.scenario.objectives import BUILT_IN
 
 Rows = list[dict[str, Any]]
 
@@ -106,7 +107,7 @@ def _load_axis(axes: Any, row: dict[str, Any], ylabel: str, title: str) -> None:
 
 def _against_beta(axes: Any, rows: Rows, panel: str) -> None:
     first = rows[0]
-    by_radius = first["objective"] == "success"
+    by_radius = BUILT_IN[first["objective"]].counts_successes
     curves = _split(rows, "coverage_radius" if by_radius else "mean_users").values()
     star = {"marker": "*", "markersize": 12, "linestyle": "none", "zorder": 4}
     for curve, colour, marker in zip(curves, SERIES, _MARKERS, strict=False):
@@ -129,7 +130,7 @@ def _schemes(axes: Any, rows: Rows, panel: str) -> None:
     for policy, look in _SCHEMES.items():
         if policy in policies:
             _curve(axes, policies[policy], "density", colour_of(policy), *look)
-    success = first["objective"] == "success"
+    success = BUILT_IN[first["objective"]].counts_successes
     title = (
         f"{panel} {first['dim']}D, {_threshold(first) if success else 'each scheme at its best'}"
     )

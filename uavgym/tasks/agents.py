@@ -118,10 +118,10 @@ class TeamSplit(AgentSplit):
         return self.task.observation_space()
 
     def state(self, simulator: Simulator) -> Array:
-        return self.task.whole_sensor.observe(simulator.users, simulator.motion)[0]
+        return self.task.view.whole_sensor.observe(simulator.users, simulator.motion)[0]
 
     def observe(self, simulator: Simulator) -> Array:
-        return self.numbered(self.task.agent_views(simulator))
+        return self.numbered(self.task.view.of_each_uav(simulator, self.task.uavs))
 
     def numbered(self, views: Array) -> Array:
         """(rows, uavs, size) views as one row for each agent, with its one-hot at the end."""

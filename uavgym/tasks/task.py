@@ -13,11 +13,12 @@ from uavgym.actions import Codec
 from uavgym.scenario import Scenario, override
 from uavgym.scenario.geometry import Array
 from uavgym.tasks.sources import describe
+from uavgym.tasks.view import View
 from uavgym.traces import Trace
 from uavgym.world.motion import Motion
 from uavgym.world.populations import Ahead, Draw, Independent, Population, Replay, Settled
 from uavgym.world.radio import Radio
-from uavgym.world.sensors import Counter, Nearby, Positions, Sensor, enough_rows
+from uavgym.world.sensors import Counter, Positions, Sensor
 from uavgym.world.simulator import Simulator
 from uavgym.world.terrain import Terrain
 from uavgym.world.users import Users, UserSource, batch_cells, check_batch
@@ -182,53 +183,14 @@ class Task:
             f"{self.env_id} has one agent: for PettingZoo use a 3D id, or uavgym.fleet_env"
         )
 
-    # What the agent sees, and what the baselines do
-
     @property
-    def whole_sensor(self) -> Sensor:
-        """The sensor without any limit to its range."""
-        return self.sensor.sensor if isinstance(self.sensor, Nearby) else self.sensor
+    def view(self) -> View:
+        return View(self.sensor, self.areas, self.positions, self.scenario.mean_users)
 
     @property
     def observes_counts(self) -> bool:
         """Whether an observation begins with the counts of all the users."""
-        return self.positions is None and self.whole_sensor is self.sensor
-
-    @property
-    def shows_everyone(self) -> bool:
-        """Whether an observation shows where all the users are, in all but the rarest slots."""
-        if self.positions is None or self.whole_sensor is not self.sensor:
-            return False
-        return self.positions.shown >= enough_rows(self.scenario.mean_users)
-
-    def agent_views(self, simulator: Simulator) -> Array:
-        """(rows, uavs, size) what each UAV of a team sees by itself."""
-        if isinstance(self.sensor, Nearby):
-            return self.sensor.observe_each(simulator.users, simulator.motion)
-        return simulator.observe()[:, None].repeat(self.uavs, axis=1)
-
-    def with_all_counts(self, observations: Array, users: Users) -> Array:
-        """`observations` as they would be if the agent saw the counts of all the `users`."""
-        if self.observes_counts:
-            return observations
-        own_state = observations[:, (self.positions or self.areas).size :]
-        return np.hstack([users.counts(self.areas), own_state])
-
-    def users_shown(self, observations: Array) -> Users | None:
-        """The users behind `observations`, if those show where every one of them is."""
-        if self.positions is None or self.whole_sensor is not self.sensor:
-            return None
-        return self.positions.users(observations[:, : self.positions.size])
-
-    def could_show(self, observations: Array, users: Users) -> bool:
-        """Whether `observations` may be of these `users`. A partial view proves little."""
-        if users.cells != len(observations):
-            return False
-        if self.positions is not None:
-            shown = observations[:, 2 : self.positions.size : 3].sum(axis=1)
-            return bool((shown <= users.sizes).all())
-        unseen = users.counts(self.areas) - observations[:, : self.areas.size]
-        return not unseen.any() if self.observes_counts else bool(unseen.min() >= 0)
+        return self.view.shows_counts
 
     # Scoring
 
