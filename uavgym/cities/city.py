@@ -29,7 +29,15 @@ _METHOD = b"sweep 1"  # part of the cache's key: change it with any change to th
 
 
 def check_table(hover_count: int, ground_count: int) -> None:
-    """Refuse a table of sight that is past the limits. Call it before making the points."""
+    """Refuse a table of sight that is past the limits. Call it before making the points.
+
+    Args:
+        hover_count: How many places a UAV may hover over.
+        ground_count: How many places users may stand at.
+
+    Raises:
+        InputError: If either, or their product, is past its limit.
+    """
     hover, ground = int(hover_count), int(ground_count)
     if hover * ground > MAX_TABLE or hover > MAX_HOVER_POINTS or ground > MAX_GROUND_POINTS:
         raise InputError(
@@ -41,20 +49,32 @@ def check_table(hover_count: int, ground_count: int) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class City:
-    """Prisms on flat ground. Made by `load_buildings`, `random_city` or `from_footprints`.
+    """The buildings of one square cell, as upright prisms on flat ground.
 
-    Positions are metres east and north of the centre, and must lie in the cell.
+    Get one from `load_buildings`, `random_city` or `City.from_footprints`, and give it to a 3D env
+    as `buildings=`. Positions are metres east and north of the centre, and must lie in the cell.
+
+    Attributes:
+        name: Its file's name, or a random city's kind.
+        half_width: Metres from the centre to each side of the cell.
+        center: The centre's (latitude, longitude), or None for a made-up city.
+        report: What was read, guessed and dropped, ready for JSON.
+        prisms: The buildings that touch the cell. `footprints` gives them as plain arrays.
+        origin: How to make the city again, which `describe` includes.
+        water: The cell's water, on which nobody stands. It is empty with `water="open"`.
+        keep_out: The other areas in which nobody stands.
+        neighbours: The buildings up to 200 m outside the cell, for `clear_by`.
     """
 
     name: str
-    half_width: float  # metres
-    center: tuple[float, float] | None  # (latitude, longitude); None for a made-up city
-    report: dict[str, Any]  # what was read, guessed and dropped, ready for JSON
+    half_width: float
+    center: tuple[float, float] | None
+    report: dict[str, Any]
     prisms: Prisms
-    origin: dict[str, Any] = field(default_factory=dict)  # how to make it again, for `describe`
-    water: Polygons = NO_POLYGONS  # within the cell; none if it was read as open ground
+    origin: dict[str, Any] = field(default_factory=dict)
+    water: Polygons = NO_POLYGONS
     keep_out: Polygons = NO_POLYGONS
-    neighbours: Prisms | None = None  # buildings outside the cell, up to MAX_CLEARANCE from it
+    neighbours: Prisms | None = None
 
     @classmethod
     def from_footprints(
@@ -64,7 +84,19 @@ class City:
         name: str = "custom",
         center: tuple[float, float] | None = None,
     ) -> "City":
-        """A city of (rings, height) pairs, as `footprints` gives them. There may be none."""
+        """Make a city of your own buildings.
+
+        Args:
+            footprints: A (rings, height) pair for each building, as `footprints` gives them. Each
+                ring is (corners, 2) metres: first the outer one, then any courtyards. The list may
+                be empty.
+            half_width: Metres from the centre to each side of the cell.
+            name: What figures and saved results call it.
+            center: The centre's (latitude, longitude), if the city is a real place.
+
+        Returns:
+            The city.
+        """
         buildings = [([_ring(ring) for ring in rings], height) for rings, height in footprints]
         if not all(rings for rings, _ in buildings):
             raise InputError("a footprint needs at least its outer ring")
@@ -79,10 +111,16 @@ class City:
         return cls(name, checked_half_width(half_width), center, report, prisms)
 
     def line_of_sight(self, uavs: ArrayLike, users: ArrayLike) -> NDArray[np.bool_]:
-        """Whether each UAV (n, 3) sees the user (n, 2) in the same row, whose antenna is 1.5 m up.
+        """Whether each UAV sees the user in the same row, whose antenna is 1.5 m up.
 
-        One UAV or one user is paired with all the others. A link that touches a building is
-        blocked, and so is any link from inside one.
+        A link that touches a building is blocked, and so is any link from inside one.
+
+        Args:
+            uavs: (n, 3) metres east, north and up. A single UAV is paired with every user.
+            users: (n, 2) metres east and north. A single user is paired with every UAV.
+
+        Returns:
+            (n,) booleans.
         """
         above, below = self._points("uavs", uavs, 3), self._points("users", users)
         if len(above) != len(below) and 1 not in (len(above), len(below)):
@@ -93,7 +131,14 @@ class City:
         return above[:, 2] > link_clearances(self.prisms, hover, ground)
 
     def roofs(self, points: ArrayLike) -> Floats:
-        """(n,) the height of the tallest building over each point (n, 2); 0 outdoors."""
+        """The height of the tallest building over each point.
+
+        Args:
+            points: (n, 2) metres east and north of the centre.
+
+        Returns:
+            (n,) metres, and 0 outdoors.
+        """
         return self.prisms.roofs(self._points("points", points))
 
     def standable(self, points: ArrayLike) -> Bools:
@@ -129,16 +174,31 @@ class City:
         return (nearest > 0) & (nearest >= metres - 1e-9)
 
     def tallest_between(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
-        """(n,) the tallest roof that each straight path touches; 0 if it touches none."""
+        """The height of the tallest building under each straight path.
+
+        Args:
+            starts: (n, 2) metres east and north of the centre.
+            ends: (n, 2) likewise.
+
+        Returns:
+            (n,) metres, and 0 for a path that touches no building.
+        """
         first, last = self._points("starts", starts), self._points("ends", ends)
         if len(first) != len(last):
             raise InputError(f"got {len(first):,} starts for {len(last):,} ends")
         return self.prisms.tallest_between(first, last)
 
     def clearances(self, hover: ArrayLike, ground: ArrayLike, progress: bool = False) -> Clearances:
-        """(hover, ground) the altitude above which each link is clear. Cached, and read-only.
+        """The altitude above which each link has a line of sight. It is cached on disk.
 
-        It is 0 where nothing is in the way, and infinite for a ground point indoors.
+        Args:
+            hover: (h, 2) the places under the UAVs, in metres east and north of the centre.
+            ground: (g, 2) the users' places, likewise.
+            progress: Show a progress bar on standard error.
+
+        Returns:
+            (h, g) metres, read-only. It is 0 where nothing is in the way, and infinite for a
+            ground point indoors.
         """
         above, below = self._points("hover", hover), self._points("ground", ground)
         check_table(len(above), len(below))
@@ -154,7 +214,12 @@ class City:
         return cached_arrays("sight", key, compute)["table"]
 
     def footprints(self) -> list[tuple[list[Floats], float]]:
-        """Each building's rings and height: the outer ring anticlockwise, then its courtyards."""
+        """The buildings, as plain arrays.
+
+        Returns:
+            A (rings, height) pair for each, in metres. Each ring is (corners, 2): first the outer
+            one, anticlockwise, and then any courtyards.
+        """
         return self.prisms.footprints()
 
     def describe(self) -> dict[str, Any]:
@@ -178,7 +243,17 @@ class City:
         }
 
     def degrees(self, points: ArrayLike) -> Floats:
-        """(n, 2) the latitude and longitude of points (n, 2), which may lie outside the cell."""
+        """Where points are on the Earth.
+
+        Args:
+            points: (n, 2) metres east and north of the centre. They may lie outside the cell.
+
+        Returns:
+            (n, 2) latitudes and longitudes, in WGS84 degrees.
+
+        Raises:
+            InputError: If the city is made up, and so has no centre.
+        """
         if self.center is None:
             raise InputError(f"the city {self.name!r} is made up: it has no latitude or longitude")
         from uavgym._gis.projection import to_degrees

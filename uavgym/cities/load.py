@@ -87,6 +87,12 @@ def is_building_file(path: str | os.PathLike[str]) -> bool:
 
     A map file that cannot be opened counts as one, so that `load_buildings` gives the reason.
     Parquet that cannot be opened counts only if it declares polygons.
+
+    Args:
+        path: A local file.
+
+    Returns:
+        True for a file of polygons, and False for anything else, even a path with no file.
     """
     from uavgym._gis import (
         declares_polygons,

@@ -13,9 +13,7 @@ _BATCH = 65_536  # points tested together
 
 @dataclass(frozen=True, eq=False)
 class Polygons:
-    """Polygons that do not overlap. A ring runs with its area on the left, so an island's is
-    clockwise.
-    """
+    """Areas that do not overlap. A ring has its area on the left, so an island's is clockwise."""
 
     rings: tuple[Floats, ...]  # each (corners, 2) metres, to the millimetre, and closed
 

@@ -23,10 +23,22 @@ _SQUARE = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
 
 
 def random_city(name: str, half_width: float = 500.0, seed: int = 0) -> City:
-    """Square buildings, one to a plot of a grid. The same arguments always give the same city.
+    """Make up a city with the statistics of ITU-R P.1410.
 
-    The grid is turned and shifted at random, and each building is off its plot's middle by up to
-    a quarter of a street, so that no street lines up with the hover points.
+    Its buildings are squares, one to a plot of a grid. The grid is turned and shifted at random,
+    and each building is off its plot's middle by up to a quarter of a street, so that no street
+    lines up with the hover points.
+
+    Args:
+        name: "suburban", "urban", "dense-urban" or "high-rise".
+        half_width: Metres from the centre to each side of the cell.
+        seed: Which city of that kind. The same arguments always give the same city.
+
+    Returns:
+        The city, which has no latitude or longitude.
+
+    Raises:
+        InputError: If the name is unknown, or the city would have over 50,000 buildings.
     """
     name = one_of("a random city's name", name, CITY_NAMES)
     half_width = checked_half_width(half_width)

@@ -26,18 +26,31 @@ def training_count(slots: int) -> int:
 class Trace:
     """The users of a square cell in each non-empty time slot. Made by `load_trace`.
 
-    The first `train_slots` slots are for training and fitting, and the rest are for scoring.
+    Give it to an env as `users=`. The first `train_slots` slots are for training and fitting, and
+    the rest are for scoring.
+
+    Attributes:
+        positions: (rows, 2) metres east and north of the centre, sorted by slot, x and y.
+        sizes: (slots,) the number of users in each non-empty slot, in time order.
+        slot_numbers: (slots,) each one's floor(time / slot_seconds).
+        half_width: Metres from the centre to each side of the cell.
+        slot_seconds: The length of a slot.
+        center: The centre's (latitude, longitude), or its (x, y) in the file's metres.
+        name: Its file's name.
+        report: How the file was read and what was dropped, ready for JSON.
+        surroundings: (east bins, north bins) how many of the file's rows lie in each square around
+            the cell, for pictures.
     """
 
-    positions: Floats  # (rows, 2) metres east and north of the centre, sorted by slot, x, y
-    sizes: Ints  # (slots,) users in each non-empty slot, in time order
-    slot_numbers: Ints  # (slots,) floor(time / slot_seconds)
-    half_width: float  # metres
+    positions: Floats
+    sizes: Ints
+    slot_numbers: Ints
+    half_width: float
     slot_seconds: float
-    center: tuple[float, float]  # (latitude, longitude), or (x, y) in the file's metres
+    center: tuple[float, float]
     name: str
-    report: dict[str, Any]  # how the file was read, ready for JSON
-    surroundings: Ints  # (east bins, north bins) rows of the whole file near the cell, for maps
+    report: dict[str, Any]
+    surroundings: Ints
 
     dim: ClassVar[int] = 2
 
@@ -47,6 +60,7 @@ class Trace:
 
     @property
     def train_slots(self) -> int:
+        """How many slots are for training: the first 70%."""
         return training_count(len(self.sizes))
 
     @property
@@ -55,7 +69,11 @@ class Trace:
         return self.report.get("units") == "degrees"
 
     def too_few_slots(self) -> str | None:
-        """Why the held-out slots are too few to compare policies on, or None if they are not."""
+        """Whether the held-out slots are too few to compare policies on.
+
+        Returns:
+            A sentence with the cause and the remedy, or None if there are enough.
+        """
         held_out = len(self.sizes) - self.train_slots
         if held_out >= MIN_HELD_OUT:
             return None
@@ -78,18 +96,38 @@ class Trace:
         return low
 
     def take(self, slots: ArrayLike) -> tuple[Floats, Ints]:
-        """Positions (total, 2) and sizes (n,) of the non-empty slots with these n indices."""
+        """The users of some slots.
+
+        Args:
+            slots: (n,) indices among the non-empty slots.
+
+        Returns:
+            Their users end to end, as (total, 2) metres, and (n,) how many each slot has.
+        """
         index = np.asarray(slots, dtype=np.int64).reshape(-1)
         sizes = self.sizes[index]
         shift = self._ends[index] - np.cumsum(sizes)
         return self.positions[np.repeat(shift, sizes) + np.arange(sizes.sum())], sizes
 
     def sample(self, rng: np.random.Generator, n: int, scenario: Any = None) -> tuple[Floats, Ints]:
-        """`n` training slots, drawn uniformly with replacement."""
+        """Draw training slots, uniformly and with replacement.
+
+        Args:
+            rng: The source of randomness.
+            n: How many slots to draw.
+            scenario: Ignored. Every source of users is passed it.
+
+        Returns:
+            Their users end to end, as (total, 2) metres, and (n,) how many each slot has.
+        """
         return self.take(rng.integers(self.train_slots, size=n))
 
     def describe(self) -> dict[str, Any]:
-        """What identifies the data that an agent was trained on, ready for JSON."""
+        """What identifies the data that an agent was trained on.
+
+        Returns:
+            The name, the cell, the slot's length and a SHA-256 of the training slots, for JSON.
+        """
         sizes = self.sizes[: self.train_slots]
         # Whole millimetres, because the projection's last bits differ between platforms.
         millimetres = np.rint(self.positions[: sizes.sum()] * 1000)
