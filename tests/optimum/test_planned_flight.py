@@ -267,4 +267,6 @@ def test_pacing_scores_above_best_fixed_where_energy_is_charged():
     env = make(altitude=200, grid=2, energy_weight=0.002, max_episode_steps=10)
     table = compared(env, ["pacing"], 400)
     assert table["pacing"].score > table["pacing"].score_ci95
-    assert any("pacing" in note for note in table.notes)
+    assert "a policy gains by pacing" in " ".join(table.notes)
+    fast = make(position_step=250, energy_weight=0.002).unwrapped.task  # 25 m/s
+    assert "pacing about saves no energy" in " ".join(fast.notes())

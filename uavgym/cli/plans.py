@@ -14,7 +14,6 @@ from uavgym.cli.flags import SCENARIO, refuse_others
 from uavgym.cli.output import note, print_json, print_notes, print_rows
 from uavgym.cli.plan_files import attribution, save_plan
 from uavgym.cli.tasks import env_from, task_from
-from uavgym.scenario.objectives import THROUGHPUT
 from uavgym.tasks import DEPLOY_3D, Task, default_id, make_task
 from uavgym.tasks.space import SpaceTask
 
@@ -154,8 +153,9 @@ def _notes(task: SpaceTask, answer: dict[str, Any]) -> Iterator[str]:
     elif not answer["fitted_to"]:
         others = "None of the other points considered" if altitudes else "No other placement"
         yield f"{others} can expect more."
-    if task.uavs > 1 and task.scenario.utility is THROUGHPUT:
-        yield "Throughput ignores how many users share a UAV: for a team, try --objective rate."
+    if task.uavs > 1 and task.scenario.utility.is_link_mean:
+        name = answer["objective"].capitalize()
+        yield f"{name} ignores how many users share a UAV: for a team, try --objective rate."
     center = "" if task.center is None else " at {:.10g},{:.10g}".format(*task.center)
     yield f"Altitude is {_ALTITUDE}. East and north are from the cell's centre{center}."
     if answer["credit"]:

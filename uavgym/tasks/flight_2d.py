@@ -20,13 +20,22 @@ if TYPE_CHECKING:
     from uavgym.baselines.rules import Rules
 
 _AIRCRAFT = ("max_speed", "slot_seconds", "battery", "energy_weight")
-PACING_NOTE = (
-    "Where energy counts, a slow move costs less than a hover, so a policy can gain by pacing "
-    "about without reading the counts. The pacing baseline shows how much; that is not learning."
-)
+
+
+def pacing_note(move: float, hover: float) -> str:
+    """For a task in which energy counts, from the joules of a slot's level move and of a hover."""
+    costs = f"A move takes {move:,.0f} J and a hover {hover:,.0f} J"
+    if move >= hover:
+        return f"{costs}, so pacing about saves no energy here."
+    return (
+        f"{costs}, so where energy counts a policy gains by pacing about, without reading the "
+        "counts. The pacing baseline shows how much; that part of a score is not learning."
+    )
 
 
 class Flight2D(SectorTask):
+    """The task of UAVFlight2D-v0. It has baselines, but no optimum and so no score."""
+
     accepted = (*SectorTask.accepted, *_AIRCRAFT, "grid", *MOBILITY_KEYWORDS)
     episodic = True
     _may_be_empty = True
@@ -75,9 +84,14 @@ class Flight2D(SectorTask):
     def rules(self) -> "Rules":
         from uavgym.baselines.follow import FollowRules
 
-        stride = self.aircraft.max_speed * self.aircraft.slot_seconds
-        return FollowRules(self.scenario, self.codec, self.trace, stride)
+        return FollowRules(self.scenario, self.codec, self.trace, self._stride)
+
+    @property
+    def _stride(self) -> float:
+        """The most metres that the UAV flies in a slot."""
+        return min(self.aircraft.max_speed * self.aircraft.slot_seconds, self.scenario.diameter)
 
     def notes(self) -> list[str]:
         greedy = "Empty slots pay 0. count-optimal flies greedily toward the count optimum."
-        return [greedy, *[PACING_NOTE] * self._charges_energy, *super().notes()]
+        pacing = pacing_note(*self.aircraft.energy(np.array([self._stride, 0])))
+        return [greedy, *[pacing] * self._charges_energy, *super().notes()]

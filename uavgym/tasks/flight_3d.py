@@ -12,7 +12,7 @@ from uavgym._errors import InputError
 from uavgym.actions.placement import Steps
 from uavgym.scenario.geometry import Array
 from uavgym.scenario.keywords import read
-from uavgym.tasks.flight_2d import PACING_NOTE
+from uavgym.tasks.flight_2d import pacing_note
 from uavgym.tasks.sources import MOBILITY_KEYWORDS, from_trace, mobility_of, start_positions
 from uavgym.tasks.space import SpaceTask
 from uavgym.world.crowd import Crowd
@@ -33,6 +33,8 @@ _VIEW = ("observation", "max_users", "sensing_radius")  # keywords that no basel
 
 
 class Flight3D(SpaceTask):
+    """The task of UAVFlight3D-v0. Over the Markov crowd it has a planner, and so a score."""
+
     accepted = (*SpaceTask.accepted, *_ENERGY, "crowd", "sensing_radius", *MOBILITY_KEYWORDS)
     episodic = True
     _hover_steps = 5
@@ -178,7 +180,9 @@ class Flight3D(SpaceTask):
             notes.append(f"No score: {why}.")
         if not self.observes_counts:
             notes.append("The baselines read the counts of all the users, whatever the agent sees.")
-        return notes + [PACING_NOTE] * self._charges_energy + super().notes()
+        if self._charges_energy:
+            notes.append(pacing_note(self.airspace.joules[1], self.airspace.joules[0]))
+        return notes + super().notes()
 
     @property
     def recipe(self) -> str:
