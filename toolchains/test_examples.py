@@ -1,6 +1,7 @@
 """Runs each example of docs/toolchains.md as printed, and checks its score by a second route."""
 
 import re
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -49,6 +50,59 @@ def test_sb3_contrib_is_scored_with_its_state_carried():
     by_hand = evaluate(carried, gym.make(LINE), 2000)
     assert (ran.result.mean, None, ran.result.score) == numbers(by_hand)
     assert ran.result.exact is None and beats_random(ran.result, gym.make(LINE))
+
+
+def test_maskable_ppo_is_scored_with_the_envs_masks():
+    ran, env = example("Action masks"), gym.make("UAVFlight3D-v0")
+
+    def masked(seen):
+        masks = env.unwrapped.action_masks()
+        return ran.model.predict(seen, deterministic=True, action_masks=masks)[0]
+
+    assert not ran.model.rollout_buffer.action_masks.all()
+    assert (ran.result.mean, None, ran.result.score) == numbers(evaluate(masked, env, 2000))
+    ran.model.policy.action_net.bias.data[1] += 100  # now only its masks stop it at a wall
+    blind = evaluate(lambda seen: ran.model.predict(seen, deterministic=True)[0], env, 500)
+    scored = evaluate(ran.model, env, 500)
+    assert scored.mean == pytest.approx(evaluate(masked, env, 500).mean) != blind.mean
+
+
+def plain_team_loop(env, act, episodes=40):
+    """The mean reward a slot on users of its own, and the half-width of its 95% interval."""
+    means = []
+    for seed in range(episodes):
+        (seen, _), rewards = env.reset(seed=seed), []
+        while env.agents:
+            seen, paid, *_ = env.step({agent: int(move) for agent, move in act(seen).items()})
+            rewards.append(paid["uav_0"])
+        means.append(np.mean(rewards))
+    return np.mean(means), 2 * np.std(means, ddof=1) / np.sqrt(episodes)
+
+
+def agrees(result, mean, ci95):
+    return abs(result.mean - mean) < 1.5 * np.hypot(result.ci95, ci95)
+
+
+def test_mappo_learns_team_flight_and_is_scored_as_a_plain_loop_pays_it():
+    ran = example("MAPPO in TorchRL")
+    assert agrees(ran.result, *plain_team_loop(ran.env, ran.team))
+    shared = evaluate(ran.net, ran.env, 2000)
+    assert (ran.result.mean, None, ran.result.score) == numbers(shared)
+    policies = {"random": uavgym.baselines.Random(ran.env), "mappo": ran.team}
+    table = uavgym.compare(policies, ran.env, 2000)
+    print(table)
+    assert table.optimum == "planned" and table["mappo"].verdict == "better"
+
+
+def test_rllibs_policies_by_agent_are_scored_with_no_server_started():
+    ran = example("RLlib")
+
+    def team(observations):
+        return {agent: ran.policies[agent](seen) for agent, seen in observations.items()}
+
+    assert not sys.modules["ray"].is_initialized()
+    assert agrees(ran.result, *plain_team_loop(ran.env, team)) and ran.result.score is not None
+    assert evaluate(team, ran.env, 2000).mean == ran.result.mean
 
 
 def test_tianshou_is_scored_as_its_network_acts():
