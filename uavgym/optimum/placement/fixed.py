@@ -6,7 +6,6 @@ import numpy as np
 
 from uavgym._cores import spread
 from uavgym.optimum.placement.compass import compass
-from uavgym.optimum.placement.expected import Expected
 from uavgym.optimum.placement.laws import typical_sizes
 from uavgym.optimum.placement.sampled import OPEN, RUGGED, SampledSearch
 from uavgym.optimum.placement.samples import drawn_users, for_law
@@ -26,8 +25,9 @@ _KEPT = 4  # teams, from each run of a shortcut
 class FixedTeams:
     """There is one search to make, not one for each count vector, so it gets more effort."""
 
-    def __init__(self, expected: Expected, effort: float) -> None:
-        self._expected, self._pooled, self._effort = expected, expected.pooled(), effort
+    def __init__(self, for_counts: Search) -> None:
+        self._for_counts, expected = for_counts, for_counts.expected
+        self._expected, self._pooled, self._effort = expected, expected.pooled(), for_counts.effort
         self._radio, self._hover = expected.radio, expected.hover
         self._ascends = Ascent.holds(self._radio)
 
@@ -50,7 +50,7 @@ class FixedTeams:
         if expected.is_global and hover is not None:
             best = first_best(expected.means @ expected.ground.shares)
             return hover.points[hover.free][best, None]
-        known = np.empty((0, self._radio.uavs, 3))
+        known = self._for_counts.pilot_teams
         if self._ascends:
             search = Search(self._pooled, 4 * self._effort)
             known = np.concatenate(search.ascended(self._sizes(3)[0][:, None], None, _KEPT))

@@ -114,7 +114,7 @@ class Placer:
 
     @cached_property
     def _fixed_teams(self) -> FixedTeams:
-        return FixedTeams(self.values, self.effort)
+        return FixedTeams(self._search)
 
     @cached_property
     def _fixed(self) -> Array:

@@ -28,7 +28,7 @@ MAX_LINKS = 30_000_000  # that the search for one count vector may work out
 _JOB_LINKS = 5e7
 _FEW_POINTS = 300  # on a lattice so coarse, rounding the ascent's answer would lose too much
 _MANY_POINTS = 1000  # among buildings, for pilots to be worth their cost
-_PILOT_ROUNDS, _PILOTS, _PILOT_TEAMS = 6, 16, 8  # count vectors in a round, and teams from each
+_PILOT_ROUNDS, _PILOTS = 6, 16  # count vectors in a round
 _HEIGHTS = 4  # at which the simple rules are tried
 
 
@@ -56,7 +56,6 @@ class Search:
         can_exchange = points > 0 and Exchange.holds(self.radio) and effort >= 1
         self._ascends = Ascent.holds(self.radio) and not (can_exchange and points <= _FEW_POINTS)
         self._exchanges = can_exchange and not self._ascends
-        self._pilot_teams: Array | None = None
 
         mean = max(self.radio.scenario.mean_users, 1)
         self._users = drawn_users(self.radio, mean)
@@ -91,7 +90,7 @@ class Search:
         if self._ascends:
             teams = self._by_ascent(counts, fixed)
         else:
-            teams = self._from_known(counts, self._known(fixed), kept=4)
+            teams = self._from_known(counts, np.concatenate([fixed[None], self.pilot_teams]))
         held = np.broadcast_to(fixed, teams[:, :1].shape)
         crowded = self.radio.scenario.mean_users > 4 * self.ground.grid.size
         valuer = self._rough if self._ascends and not crowded else self._fine
@@ -116,8 +115,8 @@ class Search:
     def _exchange(self) -> Exchange:
         return self._new_exchange(self.share)
 
-    def _from_known(self, counts: Array, known: Array, kept: int, seed: int = 0) -> Array:
-        """(n, at most `kept`, uavs, 3) metres, with the help of (teams, uavs, 3) known ones."""
+    def _from_known(self, counts: Array, known: Array, seed: int = 0, pilot: bool = False) -> Array:
+        """(n, teams, uavs, 3) metres, with the help of (teams, uavs, 3) known ones."""
         if not self._exchanges:
 
             def sample(rows: Array) -> Array:
@@ -127,7 +126,8 @@ class Search:
             return self._by_size(counts, sample)[:, None]
 
         def exchange(row: int) -> Array:
-            return self._exchange.search(counts[[row]], np.ones(1), known, seed, kept)
+            kept, sweeps = (8, 3) if pilot else (4, None)
+            return self._exchange.search(counts[[row]], np.ones(1), known, seed, kept, sweeps)
 
         self._exchange.prepare()
         return np.array(spread(exchange, range(len(counts)), "searching"))
@@ -141,25 +141,24 @@ class Search:
         teams[np.concatenate(runs)] = np.concatenate(spread(solve, runs, "searching"))
         return teams
 
-    def _known(self, fixed: Array) -> Array:
-        """(teams, uavs, 3) metres: `fixed`, and among buildings the best teams for other counts.
+    @cached_property
+    def pilot_teams(self) -> Array:
+        """(teams, uavs, 3) metres that suit some typical counts; none unless among buildings.
 
         There, few of the hover points are any good, and the same ones serve many count vectors.
         """
-        if not self._has_pilots:
-            return fixed[None]
+        none = np.empty((0, self.radio.uavs, 3))
 
-        def fly() -> dict[str, Array]:
-            rng, known = np.random.default_rng(0x9170), fixed[None]
+        def search() -> dict[str, Array]:
+            rng, known = np.random.default_rng(0x9170), none
             for seed in range(1, _PILOT_ROUNDS + 1):
                 counts = draw_counts(rng, _PILOTS, self.ground.shares, self.expected.sizes)
-                found = self._from_known(counts, known, _PILOT_TEAMS, seed)
+                found = self._from_known(counts, known, seed, pilot=True)
                 known = np.concatenate([known, *found])
             return {"teams": known}
 
-        if self._pilot_teams is None:
-            self._pilot_teams = self.expected.store("pilots", fly)["teams"]
-        return self._pilot_teams
+        wanted = self._has_pilots and self.links <= MAX_LINKS * self.effort
+        return self.expected.store("pilots", search)["teams"] if wanted else none
 
     # By ascent
 

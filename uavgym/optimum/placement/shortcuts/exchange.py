@@ -21,7 +21,8 @@ from uavgym.theory.ties import shortfalls
 from uavgym.world.cell_radio import CellRadio
 from uavgym.world.hover import HoverPoints
 
-_SWEEPS = ((32, 30), (16, 60), (8, 120), (3, 240), (3, 240))  # teams, and each UAV's tries
+# For each sweep, how many teams take part, and how many points each of their UAVs tries.
+_SWEEPS = ((32, 30), (16, 60), (10, 100), (6, 160), (3, 240), (2, 240))
 _USUAL_POINTS = 6000  # a lattice with fewer needs fewer teams and tries
 _FEW_TEAMS = 4000  # if a lattice has no more, each one is a start
 _FEW_NODES, _MANY_NODES = 640, 8000  # in the cell
@@ -66,7 +67,15 @@ class Exchange:
         """Build the tables now, and not in several threads at once."""
         _ = self._glances, self._judge
 
-    def search(self, counts: Array, chances: Array, known: Array, seed: int, kept: int) -> Array:
+    def search(
+        self,
+        counts: Array,
+        chances: Array,
+        known: Array,
+        seed: int,
+        kept: int,
+        sweeps: int | None = None,
+    ) -> Array:
         """(at most `kept`, uavs, 3) metres: the best teams found, best first.
 
         Args:
@@ -75,6 +84,7 @@ class Exchange:
             known: (teams, uavs, 3) metres, to start from and to borrow points from.
             seed: Of the random starts and tries.
             kept: How many teams to return.
+            sweeps: Stop after so many, in each of which every UAV has a turn.
         """
         rng, glances = np.random.default_rng(seed), cycle(self._glances)
         rows = [next(batches(row[None], 1))[1] for row in counts]
@@ -84,7 +94,7 @@ class Exchange:
         teams = np.vstack([teams, self._fresh(rows[-1], most, rng)])
         teams = teams[_ranked(values(next(glances), teams, 0, teams[:, :1]).T)[0, : 3 * most]]
         earlier = []
-        for count, tries in self._sweeps:
+        for count, tries in self._sweeps[:sweeps]:
             earlier.append(teams)
             teams = self._best(values, teams, count)
             for uav in range(self.radio.uavs):
