@@ -1,4 +1,5 @@
 import copy
+import itertools
 import tracemalloc
 
 import gymnasium as gym
@@ -55,6 +56,14 @@ def test_intervals_match_the_spread_across_seeds_where_steps_are_correlated(kind
     spread = 2 * np.std([r.mean for r in results], ddof=1)
     assert np.mean([r.ci95 for r in results]) == pytest.approx(spread, rel=0.25)
     assert results[0].exact is results[0].score is None
+
+
+def test_without_a_scale_only_a_function_that_remembers_gets_the_wider_interval():
+    env, calls = uavgym.fleet_env(1, 1, mean_users=30), itertools.count()
+    still = evaluate(lambda seen: [1, -1], env, 1000)
+    assert still.ci95 == pytest.approx(evaluate(Center(env), env, 1000).ci95)
+    moody = evaluate(lambda seen: [1, 1 if next(calls) // 100 % 2 else -1], env, 1000)
+    assert moody.ci95 > 8 * still.ci95
 
 
 @pytest.mark.parametrize("env_id", IDS)

@@ -1,7 +1,8 @@
 """Tests of a policy's behaviour, made after its scored steps, by calling it again.
 
 `sees_more` asks whether it acts on anything but the env's observations. `placement_function` asks
-whether it acts on the present counts alone, which `exact` relies on.
+whether it acts on the present counts alone, which `exact` relies on. `may_remember` asks whether
+its steps may be correlated, which widens the interval of a task that has no `exact`.
 """
 
 import copy
@@ -24,6 +25,7 @@ from uavgym.scenario.geometry import Array
 from uavgym.world.motion import EPISODE_STEPS
 
 _REPLAYED = 2000  # steps, or two episodes if they are longer
+_REORDERED = 200  # calls
 _ASKED_TWICE, _LONGEST_PADDING, _KNOWN, _REPEATS = 20_000, 50_000, 2048, 64  # count vectors
 _SLOW = 50_000  # steps of each env that are worth a warning
 
@@ -42,12 +44,15 @@ class Transcript:
         self.calls = 0
         self.shown: list[int] = []  # hashes
         self.actions: list[Any] = []
+        self.arguments: list[tuple[Any, ...]] = []  # of the first few calls
 
     def __call__(self, observation: Any, *rest: Any) -> Any:
         self.calls += 1
         if self.calls > self._most:
             return self._act(observation, *rest)
         self.shown.append(fingerprint(row_of(observation, 0) if self._first_row else observation))
+        if self.calls <= _REORDERED:
+            self.arguments.append(copy.deepcopy((observation, *rest)))
         action = self._act(observation, *rest)
         self.actions.append(copy.deepcopy(action))
         return action
@@ -131,6 +136,14 @@ class Probes:
             self._kept[decoys] = None
             return None
         return again.summary(again.calls)
+
+    def may_remember(self) -> bool:
+        """Whether its first calls get other answers when they come in another order."""
+        if self.log.reads or not self.borrowed.info.bare:
+            return True
+        arguments, actions = self.scored.arguments, self.scored.actions
+        order = np.random.default_rng(0).permutation(len(arguments))
+        return any(fingerprint(self.act(*arguments[i])) != fingerprint(actions[i]) for i in order)
 
     def placement_function(self) -> Place | None:
         """Where the policy goes for any counts; None if it is already known to depend on more.

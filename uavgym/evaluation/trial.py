@@ -192,6 +192,8 @@ class ScoringTrial:
             played.sees_more = probes.sees_more()
             if self._values_counts and played.sees_more is False and not actor.stateful:
                 played.place = probes.placement_function()
+            elif not (task.episodic or actor.stateful or task.scale):
+                played.linked = probes.may_remember()
         return played
 
     def _bind(self, policy: Any, borrowed: BorrowedEnv) -> tuple[Any, Act]:
