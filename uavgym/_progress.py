@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 PIPED_SECONDS = 5.0
-_BRIEF_SECONDS = 0.5  # a subtask that is over by then gets no bar
+_BRIEF_SECONDS = 0.5  # a subtask that is over by then is not shown
 
 Show = Callable[[float], None]  # takes the amount done so far
 _open_subtask: ContextVar[Callable[[str, float], AbstractContextManager[Show]] | None] = ContextVar(
@@ -91,4 +91,10 @@ class _Lines:
 
     @contextmanager
     def subtask(self, label: str, total: float) -> Iterator[Show]:
-        yield partial(self.show, f"{label}, ", total)
+        start = time.monotonic()
+
+        def show(done: float) -> None:
+            if time.monotonic() - start > _BRIEF_SECONDS:
+                self.show(f"{label}, ", total, done)
+
+        yield show

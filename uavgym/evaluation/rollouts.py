@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from uavgym._errors import InputError
+from uavgym._progress import subtask
 from uavgym.evaluation.actors import Actor
 from uavgym.evaluation.statistics import MOST_UNITS, Tally
 from uavgym.scenario.geometry import Array
@@ -121,14 +122,16 @@ class Schedule:
         lengths, flying = self.lengths(items), np.ones(simulator.rows, dtype=bool)
         totals = np.zeros((1 + len(rollout.measures), simulator.rows))
         path = np.zeros(simulator.motion.position.shape)
-        for slot in range(lengths.max()):
-            reward, terminated, info = simulator.step(decide(self.task, actor, simulator))
-            paid = flying & (slot < lengths)
-            totals += np.array([reward, *(info[name] for name in rollout.measures)]) * paid
-            path += (info["position"].T * paid).T
-            flying &= ~terminated
-            if items[-1] + 1 == self.items and not flying.any():
-                break
+        with subtask("flying", lengths.max()) as show:
+            for slot in range(lengths.max()):
+                reward, terminated, info = simulator.step(decide(self.task, actor, simulator))
+                paid = flying & (slot < lengths)
+                totals += np.array([reward, *(info[name] for name in rollout.measures)]) * paid
+                path += (info["position"].T * paid).T
+                flying &= ~terminated
+                show(slot + 1)
+                if items[-1] + 1 == self.items and not flying.any():
+                    break
         measures = dict(zip(rollout.measures, totals[1:], strict=True))
         rollout.add(items, totals[0], lengths, path, measures)
 
