@@ -46,7 +46,7 @@ TASKS = {
         SuiteTask("city", 1, DEPLOY_3D, dict(_CITY), 20_000, 1806),
         SuiteTask("flight", 1, FLIGHT_3D, {}, 20_000, 1807),
         SuiteTask("city-flight", 1, FLIGHT_3D, dict(_CITY), 20_000, 1808),
-        SuiteTask("team-flight", 1, FLIGHT_3D, _TEAM | {"objective": "fairness"}, 20_000, 1809),
+        SuiteTask("team-flight", 1, FLIGHT_3D, _TEAM | {"objective": "fairness"}, 32_000, 1809),
     )
 }
 
