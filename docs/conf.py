@@ -1,5 +1,9 @@
 """Sphinx's settings. `make docs` builds the site, with no network."""
 
+import re
+from pathlib import Path
+from typing import Any
+
 import uavgym
 
 project = "uavgym"
@@ -20,3 +24,11 @@ html_theme = "furo"
 html_title = f"uavgym {release}"
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
+
+_SURFACE = Path(__file__).parents[1] / "tests" / "public_surface.txt"
+_PROMISED = set(re.findall(r"\.(\w+)", _SURFACE.read_text(encoding="utf-8")))
+
+
+def setup(app: Any) -> None:
+    """The reference shows only the members that later releases promise to keep."""
+    app.connect("autodoc-skip-member", lambda _, __, name, *___: name not in _PROMISED or None)

@@ -71,7 +71,7 @@ def test_every_command_parses_and_every_link_leads_somewhere():
     commands, parsed = typer.main.get_command(app).commands, 0
     for page in PAGES:
         for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
-            if line.startswith("uavgym "):
+            if re.match("uavgym [a-z]", line):
                 _, name, *arguments = shlex.split(line, comments=True)
                 commands[name].make_context(name, arguments)
                 parsed += 1

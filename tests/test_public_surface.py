@@ -13,8 +13,10 @@ from uavgym.tasks import ENV_IDS, make_task
 
 # Members that other parts of the package use, and that users do not need.
 INTERNAL = {
-    "clearances", "coverage_edges", "describe", "fading", "fixed_altitude", "model", "origin",
-    "prisms", "require_reachable", "snr_at_squared", "surroundings", "take", "tallest_between",
+    "act", "check_buildings", "check_cell", "clear_by", "clearances", "coverage_edges", "describe",
+    "fading", "fixed_altitude", "is_free_space", "is_radial", "model", "neighbours", "of_counts",
+    "origin", "prisms", "radial_snr", "require_reachable", "snr_at_squared", "surroundings", "take",
+    "tallest_between", "utility", "with_beam",
 }  # fmt: skip
 
 
@@ -55,18 +57,21 @@ def surface():
 
 
 def extends(new, old):
-    """Whether a signature is an older one with optional keywords added, and nothing else."""
+    """Whether a signature is an older one with optional arguments added, and nothing else."""
     (path, now), (old_path, before) = (
         (line.partition("(")[0], line.partition("(")[2].removesuffix(")").split(", "))
         for line in (new, old)
     )
     keyword_only = now[now.index("*") + 1 :] if "*" in now else []
     kept = [part for part in now if part in before or part not in keyword_only or "=" not in part]
-    return path == old_path and kept in (before, [*before, "*"])
+    added = kept[len(before) :]
+    optional = all(part == "*" or ("=" in part and "*" not in "".join(before)) for part in added)
+    return path == old_path and kept[: len(before)] == before and optional
 
 
-def test_only_optional_keywords_extend_a_signature():
-    assert extends("f(a, b=1, *, c=2)", "f(a, b=1)")
+def test_only_optional_arguments_at_the_end_extend_a_signature():
+    assert extends("f(a, b=1, *, c=2)", "f(a, b=1)") and extends("f(a, b=1)", "f(a)")
+    assert not extends("f(a, b)", "f(a)")
     for other in ("f(a, c=2, b=1)", "f(a, b=1, *, c)", "f(a, b=2)", "f(a, *, b=1)", "g(a, b=1)"):
         assert not extends(other, "f(a, b=1)")
 

@@ -150,7 +150,10 @@ def test_a_damaged_file_is_named_in_one_line(tmp_path):
     package = write(tmp_path / "a.gpkg", "GPKG").read_bytes()
     garbled = package.replace(b"CREATE TABLE gpkg_", b"CREATE \xffABLE gpkg_")
     texts = TEXT.encode()[:-40], GPX.encode()[:-20]
-    for content in (b"", b"PK\3\4", package[:5000], garbled, *texts):
+    (tmp_path / "cut").touch()
+    with pytest.raises(InputError, match="cut' is empty"):
+        contents(tmp_path / "cut")
+    for content in (b"PK\3\4", package[:5000], garbled, *texts):
         (tmp_path / "cut").write_bytes(content)
         with pytest.raises(InputError, match=r"^[^\n]*cut'[^\n]* damaged[^\n]*$"):
             contents(tmp_path / "cut")
