@@ -1,7 +1,7 @@
 """Runs each example of docs/toolchains.md as printed, and checks its score by a second route."""
 
+import os
 import re
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,6 +15,8 @@ from uavgym import evaluate
 
 PAGE = (Path(__file__).parents[1] / "docs" / "toolchains.md").read_text(encoding="utf-8")
 LINE = "UAVDeploy1D-v0"
+# Before any library imports Ray: it must fail rather than start, and look up no address.
+os.environ |= {"RAY_ENABLE_AUTO_CONNECT": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
 def example(title):
@@ -94,13 +96,16 @@ def test_mappo_learns_team_flight_and_is_scored_as_a_plain_loop_pays_it():
     assert table.optimum == "planned" and table["mappo"].verdict == "better"
 
 
-def test_rllibs_policies_by_agent_are_scored_with_no_server_started():
+def test_rllibs_policies_by_agent_are_scored_with_no_server_started(monkeypatch):
+    import ray
+
+    monkeypatch.setattr(ray, "put", lambda value: value)  # only remote workers would read it
     ran = example("RLlib")
 
     def team(observations):
         return {agent: ran.policies[agent](seen) for agent, seen in observations.items()}
 
-    assert not sys.modules["ray"].is_initialized()
+    assert not ray.is_initialized()
     assert agrees(ran.result, *plain_team_loop(ran.env, team)) and ran.result.score is not None
     assert evaluate(team, ran.env, 2000).mean == ran.result.mean
 
