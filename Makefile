@@ -7,7 +7,9 @@ INSTALLED := .venv/.installed
 demo: $(INSTALLED)
 	$(BIN)/uavgym benchmark
 
+# Many tests start a process, which would else compile the package anew where bytecode is not kept.
 test: $(INSTALLED)
+	$(BIN)/python -m compileall -q uavgym
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(INSTALLED)

@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -9,6 +10,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several proces
 os.environ.setdefault("UAVGYM_CORES", "1")
 _CACHE = tempfile.TemporaryDirectory(prefix="uavgym-cache-")  # removed as Python exits
 os.environ.setdefault("UAVGYM_CACHE", _CACHE.name)
+gc.set_threshold(100_000)  # each full collection walks all of torch and Matplotlib
+
+
+@pytest.fixture
+def few_searches(monkeypatch):
+    """For a test that needs a score, and not a sharp one. Nothing that is cached can change."""
+    monkeypatch.setattr("uavgym.optimum.placement.scale.MOST_VECTORS", 128)
 
 
 @pytest.fixture

@@ -24,6 +24,7 @@ RECIPES = [
     "The least rate", "Bits per joule", "A backhaul limit", "An antenna", "A ground station",
     "Noisy counts",
 ]  # fmt: skip
+pytestmark = pytest.mark.usefixtures("few_searches")
 
 
 def blocks(page, language):

@@ -43,13 +43,15 @@ def test_a_result_opens_with_every_field():
     assert_holds(json.loads(json.dumps(uavgym.load_results(FIXTURES).to_dict())), document)
 
 
-def test_a_sweep_on_a_radio_map_and_a_function_opens_and_its_agent_earns_what_it_did():
+def test_a_sweep_on_a_radio_map_and_a_function_opens_and_its_agent_earns_as_before(monkeypatch):
     sweep = load_sweep(FIXTURES / "sweep")
     assert_as_in_csv(sweep.table().records, FIXTURES / "sweep" / "table.csv")
     (job,) = sweep.jobs
     folder = sweep.folder / "jobs" / job.name
     parts = {"radio_map": str(FIXTURES / "map.npz"), "objective": f"{FIXTURES}/reward.py:blend"}
-    now = uavgym.evaluate(uavgym.load_agent(folder), task_from(parts, folder), 200, exact=False)
+    task = task_from(parts, folder)
+    monkeypatch.setattr(type(task), "scale", None)  # whose search would take seconds
+    now = uavgym.evaluate(uavgym.load_agent(folder), task, 200)
     assert now.mean == pytest.approx(job.comparison["dqn"].mean, rel=1e-5)
 
 

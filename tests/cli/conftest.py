@@ -9,6 +9,11 @@ from pyproj import Geod
 CENTER = (48.2, 16.37)
 
 
+@pytest.fixture(autouse=True)
+def _quick(few_searches):
+    """These tests are of the command, and those of `optimum` hold the scores to account."""
+
+
 def degrees(east, north):
     """[longitude, latitude] of a place, by another route than the product's projection."""
     bearing, distance = np.degrees(np.arctan2(east, north)), np.hypot(east, north)

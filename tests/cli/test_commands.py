@@ -13,7 +13,7 @@ from uavgym.cli import app
 from uavgym.scenario.keywords import DECLARED
 from uavgym.tasks import ENV_IDS, FLIGHT_2D, make_task
 
-QUICK = ["--steps", 2000, "--eval-steps", 400]
+QUICK = ["--steps", 256, "--eval-steps", 400]
 BASELINES = ["center", "random", "majority-vote", "count-optimal"]
 
 
@@ -21,7 +21,9 @@ def names(results):
     return [row["policy"] for row in results["results"]]
 
 
-def test_benchmark_trains_scores_saves_and_scores_the_saved_agent_alike(run, document):
+def test_benchmark_trains_scores_saves_and_scores_the_saved_agent_alike(
+    run, document, stop_drawing
+):
     first = document("benchmark", *QUICK, "--mean-users", 3)
     assert first["format"] == 1 and first["scenario"]["mean_users"] == 3
     assert names(first) == [*BASELINES, "perfect-knowledge", "ppo"]
@@ -37,6 +39,7 @@ def test_benchmark_trains_scores_saves_and_scores_the_saved_agent_alike(run, doc
         ".json",
     }
 
+    stop_drawing()
     status, table, _ = run("benchmark", "--agent", saved / "agent", "--eval-steps", 400)
     assert status == 0 and "\x1b" not in table and f"{first['results'][-1]['exact']:.4f}" in table
     assert uavgym.load_results("runs/benchmark-2") == uavgym.load_results(saved)

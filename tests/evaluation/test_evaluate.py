@@ -193,10 +193,10 @@ def test_misuse_is_named():
     for call, named in [
         (lambda: evaluate(Center, env), "a policy is"),
         (lambda: evaluate(Center(env), env, steps=0), "steps"),
-        (lambda: evaluate(lambda seen: [0, 0, 0], MaxAndSkipObservation(env)), "skips steps"),
+        (lambda: evaluate(lambda seen: [0, 0, 0], MaxAndSkipObservation(env), 100), "skips steps"),
         (lambda: evaluate(Center(env), env, seed=-1), "seed"),
         (lambda: evaluate(Center(gym.make(IDS[0])), env), "another env"),
-        (lambda: evaluate(lambda seen: [np.nan] * 3, env), "NaN"),
+        (lambda: evaluate(lambda seen: [np.nan] * 3, env, 100), "NaN"),
     ]:
         with pytest.raises(ValueError, match=named):
             call()
