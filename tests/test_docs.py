@@ -139,3 +139,8 @@ def test_the_shipped_flight_agent_beats_greedy_flight():
     agent = uavgym.load_agent(ROOT / "agents" / "trained" / "flight")
     policies = {"greedy": uavgym.baselines.CountOptimal(env), "ppo": agent}
     assert uavgym.compare(policies, env, 20_000)["ppo"].verdict == "better"
+
+
+def test_an_agent_scored_on_another_objective_gets_a_warning():
+    with pytest.warns(UserWarning, match="trained for success, and is scored on throughput"):
+        uavgym.evaluate(uavgym.load_agent("shipped:2d-success"), gym.make("UAVDeploy2D-v0"), 100)

@@ -137,7 +137,8 @@ EvalSteps = Annotated[
     option("Steps to score each policy on", "100000; 5x for fleets, fewer where steps cost more"),
 ]
 Agent = Annotated[
-    Path | None, option("A saved agent's folder, whose settings become the defaults", "none")
+    Path | None,
+    option("A saved agent's folder, or shipped:NAME. Its settings become the defaults", "none"),
 ]
 Json = Annotated[bool, option("Print one JSON document", "a table", "--json")]
 

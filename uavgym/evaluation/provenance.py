@@ -59,9 +59,12 @@ def check_settings(info: EnvInfo) -> None:
 
 
 def warn_of_training(name: str, model: Any, task: Task, info: EnvInfo) -> None:
-    """Warn where a model is scored on another city, or without a wrapper that it relies on."""
+    """Warn where a model is scored on another city or objective, or without its wrappers."""
     if trained := getattr(model, "uavgym_keywords", None):
         warn_if_another_city(trained, task, name)
+        then, now = trained.get("objective"), task.description()["objective"]
+        if isinstance(then, str) and isinstance(now, str) and then != now:
+            warnings.warn(f"{name} was trained for {then}, and is scored on {now}", stacklevel=3)
     present = {*info.wrappers, *UNFELT}
     missing = [each for each in getattr(model, "uavgym_wrappers", ()) if each not in present]
     if _learned_normalised(model, task) and not any(w.normalises_observations for w in info.layers):

@@ -133,7 +133,8 @@ class OwnLinks:
 
     def __init__(self, channel: LinkChannel) -> None:
         name = f"channel {type(channel).__name__}.link_gain()"
-        self._link_gain = OwnCode(name, channel.link_gain, "link")
+        hint = "It is given uavs of shape (links, 3) and users of shape (links, 2)"
+        self._link_gain = OwnCode(name, channel.link_gain, "link", hint)
 
     def gain(self, air: Array, ground: Array) -> Array:
         """From (3, ...) to (2, ...) metres. The other axes broadcast."""

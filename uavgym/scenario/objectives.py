@@ -71,6 +71,10 @@ MIN_RATE = Objective("min-rate", "Mbit/s", "least", shares_band=True)
 
 BUILT_IN = {each.name: each for each in (THROUGHPUT, SUCCESS, RATE, FAIRNESS, MIN_RATE)}
 PAPER_OBJECTIVES = (THROUGHPUT.name, SUCCESS.name)
+_SERVICE_HINT = (
+    "A Service has rates, sinr and server of shape (slots, users), so reduce them with axis=-1; "
+    "help(uavgym.Service) lists its other fields"
+)
 _OWN_UNIT = "reward"
 
 
@@ -84,7 +88,7 @@ def objective_of(given: Any) -> Objective:
             f"uavgym.Service, got {given!r:.80}"
         )
     name = function_name(given)
-    checked = OwnCode(f"the objective {name}", partial(_on_service, given), "slot")
+    checked = OwnCode(f"the objective {name}", partial(_on_service, given), "slot", _SERVICE_HINT)
     return Objective(name, _OWN_UNIT, None, function=checked)
 
 

@@ -15,10 +15,11 @@ class OwnCode:
 
     A score is only right if a row's answer depends on that row alone. So the first calls, and a few
     of the later ones, are made again on half of the rows, and must give the same answers.
+    `hint` says what the function is given, for the messages about its mistakes.
     """
 
-    def __init__(self, name: str, function: Callable[..., object], row: str) -> None:
-        self.name, self._function, self._row = name, function, row
+    def __init__(self, name: str, function: Callable[..., object], row: str, hint: str) -> None:
+        self.name, self._function, self._row, self._hint = name, function, row, hint
         self._calls = 0
 
     def __call__(self, *arrays: Array) -> Array:
@@ -41,11 +42,12 @@ class OwnCode:
         except Exception as error:
             if "read-only" in str(error):
                 raise InputError(f"{self.name} changes its input: work on a copy") from error
-            raise InputError(f"{self.name} raised {type(error).__name__}: {error}") from error
+            raised = f"{type(error).__name__}: {error}"
+            raise InputError(f"{self.name} raised {raised}. {self._hint}") from error
         if answers.shape != (rows,) or answers.dtype.kind not in "fiub":
             raise InputError(
                 f"{self.name} returned {answers.dtype} of shape {answers.shape}; it must return "
-                f"one number for each {self._row}, of shape ({rows},)"
+                f"one number for each {self._row}, of shape ({rows},). {self._hint}"
             )
         if not np.isfinite(answers).all():
             found = "NaN" if np.isnan(answers).any() else "infinity"

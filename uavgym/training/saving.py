@@ -147,7 +147,8 @@ def load_agent(path: str | os.PathLike[str]) -> Any:
 
     Args:
         path: The folder that `train` saved it in, or "shipped:NAME" for one of the agents that
-            come with uavgym, such as "shipped:team".
+            come with uavgym, such as "shipped:2d-throughput" or "shipped:team". A wrong name gets
+            a list of them. The model's `uavgym_keywords` are the settings that it was trained on.
 
     Returns:
         The stable-baselines3 model, on the CPU and with no env. An agent for flight has a memory,

@@ -37,6 +37,7 @@ class DeployScale(Scale):
             if self.optimum == "exact"
             else "the best placement that a search found for the counts, so a score may pass 1."
         )
+        self.note += " It rests on expected rewards, so it may differ a little from the means."
         if placer.effort_share < 1:
             self.note += (
                 f" At this size that search makes only 1/{1 / placer.effort_share:g} of its usual "
