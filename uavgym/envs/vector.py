@@ -295,7 +295,8 @@ class NativeVectorEnv(BaseEnv, VectorEnv):
         return self._viewer.show(self._task, simulator, index, fresh=not self._elapsed[row])
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._viewer.close()
+        if hasattr(self, "_viewer"):  # an old Gymnasium closes even an env that was refused
+            self._viewer.close()
 
 
 def _make(env_id: str, num_envs: int = 1, **keywords: Any) -> NativeVectorEnv:
