@@ -11,7 +11,6 @@ from pathlib import Path
 
 from pages import ROOT, publish
 
-from uavgym._files import atomic
 from uavgym.suite import run_suite
 
 IN_BRIEF = ("majority-vote", "k-means", "sb3-ppo", "ppo")
@@ -37,8 +36,6 @@ def main() -> None:
         sys.exit("\n".join(suite.failures))
     publish("leaderboard", suite.table().rows)
     publish("leaderboard-in-brief", in_brief(suite.table().rows))
-    with atomic(ROOT / "docs" / "images" / "leaderboard.png") as scratch:
-        scratch.write_bytes((args.out / "scorecard.png").read_bytes())
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from uavgym.training.saving import holds_agent
 class Case(NamedTuple):
     env_id: str
     keywords: dict[str, Any]
-    rules: tuple[str, ...]  # to beat; differences are from the last, which is the strongest
+    rules: tuple[str, ...]  # to beat; differences are from the last
     seeds: tuple[int, ...] = (0,)
 
 
