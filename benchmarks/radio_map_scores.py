@@ -49,7 +49,7 @@ def rows_for(name: str, env: Any, agents: dict[str, Any]) -> list[dict[str, str]
         rows.append(
             {
                 "City": name.title(),
-                "Policy": f"`{label}`",
+                "Policy": label,
                 "Throughput (bit/s/Hz)": f"{result.mean:.2f} ± {result.ci95:.2f}",
                 "Score": f"{result.score:z.3f}{spread}",
                 "Mean altitude (m)": f"{altitude:.0f}",

@@ -249,3 +249,11 @@ def test_chicago_has_the_values_of_a_separate_enumeration():
         counts, rewards, *_ = envs.step(policy.predict(counts)[0])
         means.append(rewards.mean())
     assert np.mean(means) == pytest.approx(7.306, abs=0.015)  # three standard errors
+
+
+def test_the_same_gains_at_another_carrier_do_not_share_a_simpler_models_plan(radio_map):
+    lattices = radio_map.half_width, radio_map.position_step, radio_map.altitudes
+    maps = (RadioMap(radio_map.gain, *lattices, settings={"carrier_ghz": f}) for f in (1, 100))
+    low, high = (gym.make(DEPLOY, radio_map=each).unwrapped.task.placers.blind[0] for each in maps)
+    assert low.scenario.reference_gain_db - high.scenario.reference_gain_db == pytest.approx(40)
+    assert low.key != high.key

@@ -108,7 +108,9 @@ class RadioMap:
 
     def describe(self) -> dict[str, Any]:
         """What identifies the map, ready for JSON. Saved agents and results record it."""
+        carrier = self.settings.get("carrier_ghz")  # at which the simpler models plan
         return {
+            **({} if carrier is None else {"carrier_ghz": carrier}),
             "name": self.name,
             "center": None if self.center is None else list(self.center),
             "half_width": self.half_width,
