@@ -4,6 +4,7 @@ import argparse
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +118,38 @@ def own_reward() -> None:
         report(interleave(bursts), *bursts)
 
 
+def without_probes() -> None:
+    """`evaluate(exact=False)` of a function, against the same steps in a loop of one's own."""
+    steps, action = 20_000, np.zeros(3, np.float32)
+
+    def timed(work: Any, env: Any) -> float:
+        began = time.perf_counter()
+        work(env)
+        return steps / (time.perf_counter() - began)
+
+    def policy(observation: Any) -> Any:
+        return action * np.sign(observation[0] - observation[1])
+
+    def loop(env: Any) -> None:
+        observation, _ = env.reset(seed=0)
+        for _ in range(steps):
+            observation, _, terminated, truncated, _ = env.step(policy(observation))
+            if terminated or truncated:
+                observation, _ = env.reset()
+
+    def scored(env: Any) -> None:
+        uavgym.evaluate(policy, env, steps, exact=False)
+
+    wrapped = gym.wrappers.TransformObservation(gym.make(PAPER), np.log1p, None)
+    for name, env in {"2D": gym.make(PAPER), "wrapped": wrapped, "3D": gym.make(DEPLOY_3D)}.items():
+        scored(env)  # which finds the optimum, once
+        bursts: dict[str, Burst] = {
+            f"{name}, a plain loop": partial(timed, loop, env),
+            f"{name}, exact=False": partial(timed, scored, env),
+        }
+        report(interleave(bursts), *bursts)
+
+
 def sb3_batch() -> None:
     venv = uavgym.make_sb3_env(PAPER, 1024, 0)
     venv.reset()
@@ -155,6 +188,7 @@ def main() -> None:
     report(rates, "majority vote over 10^7", "4,096 envs")
     other_ids()
     own_reward()
+    without_probes()
     sb3_batch()
     fleets()
 

@@ -219,8 +219,9 @@ class ScheduledSimulator(Simulator):
         task, users, limit = self._task, self.users, self._spec.time_limit
         if self._left != self._uavs():
             self._log.altered = "a wrapper moves or recharges the UAVs"
-        awake = [self._awake(i) for i in range(len(self._lanes))]
-        items = [lane.item if up else -1 for lane, up in zip(self._lanes, awake, strict=True)]
+        items = [lane.item for lane in self._lanes]
+        if self.idle is not None:
+            items = [item if self._awake(i) else -1 for i, item in enumerate(items)]
         reward, terminated, info = super().step(commands)
         if task.episodic and limit and any(lane.elapsed > limit for lane in self._lanes):
             self._refuse(UNEVEN_FLIGHTS)
@@ -231,7 +232,7 @@ class ScheduledSimulator(Simulator):
         numbers = np.array([own, paid, task.counted(users), *measures])
         self._add(items, numbers, info["position"].copy(), users)
         self._left = self._uavs()
-        return reward, terminated & (not self._spec.endless), info
+        return reward, np.zeros_like(terminated) if self._spec.endless else terminated, info
 
     def record_one(self, reward: float, position: list[float]) -> None:
         """Log a step of the paper's single env, which works in plain floats."""

@@ -81,6 +81,7 @@ class DeployScale(Scale):
         sample |= {"counts": counts}
         if not self._law:
             sample["controls"] = controls(placer, counts)
+        sample["gain"] = np.array(self._mean(sample["best"] - sample["fixed"], sample))
         self._sample = which, sample
         return sample
 
@@ -97,7 +98,7 @@ class DeployScale(Scale):
 
     def _gain(self, sample: dict[str, Array]) -> tuple[float, float] | None:
         """Of the count optimum over best-fixed; None if that cannot be told from 0."""
-        gain, ci95 = self._mean(sample["best"] - sample["fixed"], sample)
+        gain, ci95 = sample["gain"].tolist()
         return (gain, ci95) if gain > max(3 * ci95, 1e-6 * abs(sample["fixed"].mean())) else None
 
     def _of_places(self, place: Place, sample: dict[str, Array]) -> Judgement:
