@@ -10,6 +10,7 @@ of the score.
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -28,7 +29,7 @@ Draw = Callable[[int], np.ndarray]
 class Annealer:
     """For `rate` or `fairness` on a shared band. A team is an array of free hover points."""
 
-    def __init__(self, env: gym.Env, geometric: bool) -> None:
+    def __init__(self, env: Any, geometric: bool) -> None:
         task, self.geometric, self.rng = env.unwrapped.task, geometric, np.random.default_rng(1)
         self.points, spots = task.hover.points[task.hover.free], task.terrain.spots
         self.snr = np.array([task.terrain.snr(p[:, None], spots) for p in self.points], np.float32)
@@ -56,13 +57,13 @@ class Annealer:
 
     def rewards(self, users: np.ndarray, others: np.ndarray, points: np.ndarray) -> np.ndarray:
         """(points,) the mean reward with the `others` and one more UAV at each point, per MHz."""
-        present, theirs = np.float32(users >= 0), self.snr[others][:, users]
+        present, theirs = (users >= 0).astype(np.float32), self.snr[others][:, users]
         own, best = self.snr[points][:, users].swapaxes(0, 1), theirs.max(axis=0)[:, None]
         signal = np.maximum(own, best)
         noise = 1 + np.minimum(own, best) + (theirs.sum(axis=0)[:, None] - best)
         bits = np.log1p(signal / noise) * (present[:, None] / np.float32(np.log(2)))
         serves = (theirs.argmax(axis=0)[..., None] == np.arange(len(others))) * present[..., None]
-        stays, k = np.float32(own <= best), present.sum(axis=1, keepdims=True)
+        stays, k = (own <= best).astype(np.float32), present.sum(axis=1, keepdims=True)
 
         def by_uav(values: np.ndarray, total: np.ndarray) -> np.ndarray:
             sums = values @ serves
@@ -79,7 +80,9 @@ class Annealer:
         users = draw(JUDGING_SLOTS)
         return np.array([self.rewards(users, team[1:], team[:1])[0] for team in teams])
 
-    def anneal(self, draw: Draw, team: np.ndarray, hot: float, turns: int, hints) -> np.ndarray:
+    def anneal(
+        self, draw: Draw, team: np.ndarray, hot: float, turns: int, hints: np.ndarray
+    ) -> np.ndarray:
         """In each turn, one UAV takes one of many points by Boltzmann's law, on fresh users."""
         rng, team, turns = self.rng, team.copy(), turns * self.uavs
         heats, slots = np.geomspace(hot, 2e-4, turns), np.geomspace(0.02 / hot * 32, 512, turns)
@@ -94,7 +97,9 @@ class Annealer:
             ]
         return team
 
-    def challenge(self, draw: Draw, team: np.ndarray, turns: int, hints) -> list[np.ndarray]:
+    def challenge(
+        self, draw: Draw, team: np.ndarray, turns: int, hints: np.ndarray
+    ) -> list[np.ndarray]:
         """A team annealed from scratch, and the best of that, `team`, and `team` annealed."""
         fresh = self.anneal(draw, self.rng.choice(hints, self.uavs), 0.02, turns, hints)
         teams = [team, fresh, self.anneal(draw, team, 0.004, turns // 3, hints)]

@@ -50,8 +50,9 @@ def main() -> None:
         "map": {"radio_map": radio_map},
         "city": {"buildings": city, **LATTICES},
     }
+    teams: list[dict[str, Any]] = [{"uavs": 1}, {"uavs": 3, "mean_users": 12}]
     for env_id in (DEPLOY_3D, FLIGHT_3D):
-        for team in ({"uavs": 1}, {"uavs": 3, "mean_users": 12}):
+        for team in teams:
             for width in (1, WIDE):
                 bursts = {
                     name: stepper(gym.make(env_id, **team, **place), 1000)

@@ -11,6 +11,8 @@ of the score, judged on users that no search met. Times are CPU times.
 import argparse
 import json
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from uavgym.optimum.placement.laws import draw_counts
 from uavgym.optimum.placement.perfect import PerfectPlacer
 from uavgym.optimum.placement.values import Valuer
 from uavgym.tasks import DEPLOY_3D, make_task
+from uavgym.tasks.deploy_3d import Deploy3D
 
 TEAM = "uavs=3,mean_users=12,objective="
 SETTINGS = {
@@ -37,7 +40,7 @@ def keywords_of(setting: str) -> dict:
     return {name: json.loads(text) if text[-1].isdigit() else text for name, text in pairs}
 
 
-def timed(search, problems, n: int) -> tuple[np.ndarray, str]:
+def timed(search: Callable[[Any], np.ndarray], problems: Any, n: int) -> tuple[np.ndarray, str]:
     start = time.process_time()
     return search(problems), f"{1000 * (time.process_time() - start) / n:.0f} ms"
 
@@ -58,7 +61,7 @@ def for_counts(ours: Placer, rival: Placer, vectors: int) -> str:
     )
 
 
-def for_places(task, ours: Placer, rival: Placer, slots: int) -> str:
+def for_places(task: Deploy3D, ours: Placer, rival: Placer, slots: int) -> str:
     users = task.draw(np.random.default_rng(1), slots)
     held = np.tile(ours.best_fixed(), (slots, 1, 1))
     rival.best_fixed()
@@ -71,9 +74,11 @@ def for_places(task, ours: Placer, rival: Placer, slots: int) -> str:
 
 def measure(what: str, keywords: dict, vectors: int) -> str:
     task = make_task(DEPLOY_3D, keywords)
+    assert isinstance(task, Deploy3D)
     ours = task.placers.even
     if what == "general":
         own = make_task(DEPLOY_3D, keywords | {"objective": AS_FUNCTION[keywords["objective"]]})
+        assert isinstance(own, Deploy3D)
         return for_counts(ours, own.placers.even, vectors)
     rival = Placer(ours.radio, ours.ground, ours.hover, effort=4)
     if task.observes_counts:

@@ -109,12 +109,10 @@ def own_reward() -> None:
         return service.rates.mean(axis=-1)
 
     for name, keywords in (("lone UAVs", {}), ("teams of three", TEAM)):
-        bursts = {
-            f"4,096 {name}, {kind}": stepper(
-                gym.make_vec(DEPLOY_3D, 4096, **keywords | {"objective": objective}), 30
-            )
-            for kind, objective in (("own function", mean_rate), ("built-in rate", "rate"))
-        }
+        bursts = {}
+        for kind, objective in (("own function", mean_rate), ("built-in rate", "rate")):
+            given: dict[str, Any] = keywords | {"objective": objective}
+            bursts[f"4,096 {name}, {kind}"] = stepper(gym.make_vec(DEPLOY_3D, 4096, **given), 30)
         report(interleave(bursts), *bursts)
 
 
