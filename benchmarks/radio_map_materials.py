@@ -27,7 +27,7 @@ TRACES = (
     RayOptions(material="metal"),
 )
 POWER_OVER_NOISE = 1e12  # the envs' default of 10 dBm over -110 dBm
-AT_ONE_METRE = (299_792_458 / (4 * np.pi * 2e9)) ** 2  # the gain of free space at 2 GHz
+AT_ONE_METRE = 10 ** (uavgym.Scenario(carrier_ghz=2).reference_gain_db / 10)  # in free space
 
 
 def main() -> None:

@@ -199,8 +199,6 @@ class Actor:
         return stacked([self._action_in(self.policy(row, **_as_keyword(m))) for row, m in rows])
 
     def _action_in(self, answer: Any) -> Any:
-        if type(answer) is np.ndarray and answer.ndim:  # the usual case, once in every step
-            return answer.copy()
         if not isinstance(answer, tuple):
             if type(answer) is dict and not isinstance(self.space, spaces.Dict):
                 raise InputError(f"the policy returned a dict for one observation. {BY_AGENT}")

@@ -20,6 +20,8 @@ def mapped(function: Callable[[Any], Any], tree: Any) -> Any:
 
 def plain(values: Any) -> Any:
     """A new NumPy array or number, also from a tensor; or a dict of them."""
+    if type(values) is np.ndarray and values.ndim:  # the usual case, once in every step
+        return values.copy()
     if type(values) not in (np.ndarray, list):
         if isinstance(values, Mapping):
             return {key: plain(value) for key, value in values.items()}

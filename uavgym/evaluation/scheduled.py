@@ -211,9 +211,6 @@ class ScheduledSimulator(Simulator):
         motion = self.motion
         return (motion.position.tobytes(), motion.charge.tobytes()) if self._task.episodic else None
 
-    def _awake(self, lane: int) -> bool:
-        return self.idle is None or not self.idle[lane * self._task.rows]
-
     def step(self, commands: Array) -> Outcome:
         """`Simulator.step`, with its rewards logged."""
         task, users, limit = self._task, self.users, self._spec.time_limit
@@ -221,7 +218,7 @@ class ScheduledSimulator(Simulator):
             self._log.altered = "a wrapper moves or recharges the UAVs"
         items = [lane.item for lane in self._lanes]
         if self.idle is not None:
-            items = [item if self._awake(i) else -1 for i, item in enumerate(items)]
+            items = np.where(self.idle[:: task.rows], -1, items).tolist()
         reward, terminated, info = super().step(commands)
         if task.episodic and limit and any(lane.elapsed > limit for lane in self._lanes):
             self._refuse(UNEVEN_FLIGHTS)
@@ -248,7 +245,7 @@ class ScheduledSimulator(Simulator):
     def advance(self) -> None:
         """Move each env that was stepped on to its next users."""
         for index, lane in enumerate(self._lanes):
-            if self.idle is None or self._awake(index):
+            if self.idle is None or not self.idle[index * self._task.rows]:
                 lane.elapsed += 1
                 lane.advance()
                 self._log.steps += 1

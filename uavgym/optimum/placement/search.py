@@ -28,7 +28,10 @@ MAX_LINKS = 30_000_000  # that the search for one count vector may work out
 _JOB_LINKS = 5e7
 _FEW_POINTS = 300  # on a lattice so coarse, rounding the ascent's answer would lose too much
 _MANY_POINTS = 1000  # among buildings, for pilots to be worth their cost
+_KEPT = 4  # teams, from the exchange for one count vector
+# A pilot is a short search for typical counts, whose teams later searches start from.
 _PILOT_ROUNDS, _PILOTS = 6, 16  # count vectors in a round
+_PILOT_KEPT, _PILOT_SWEEPS = 8, 3
 _HEIGHTS = 4  # at which the simple rules are tried
 
 
@@ -126,7 +129,7 @@ class Search:
             return self._by_size(counts, sample)[:, None]
 
         def exchange(row: int) -> Array:
-            kept, sweeps = (8, 3) if pilot else (4, None)
+            kept, sweeps = (_PILOT_KEPT, _PILOT_SWEEPS) if pilot else (_KEPT, None)
             return self._exchange.search(counts[[row]], np.ones(1), known, seed, kept, sweeps)
 
         self._exchange.prepare()
