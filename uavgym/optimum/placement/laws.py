@@ -6,6 +6,7 @@ import numpy as np
 
 from uavgym.scenario.geometry import Array
 from uavgym.theory.displacement import poisson_pmf, poisson_support
+from uavgym.theory.ties import ROUNDING
 
 _OMITTED = 1e-7  # the probability that a full sum may leave out
 
@@ -26,7 +27,9 @@ def typical_sizes(sizes: Array, chances: Array, most: int) -> tuple[Array, Array
         return sizes, chances
     group = np.unique(((chances.cumsum() - chances / 2) * most).astype(int), return_inverse=True)[1]
     mass = np.bincount(group, chances)
-    return np.rint(mass / np.bincount(group, chances / sizes)), mass
+    harmonic_means = mass / np.bincount(group, chances / sizes)
+    # A half always goes down. At μ = 4, the sizes 1 and 2 give exactly 1.5.
+    return np.rint(harmonic_means * (1 - ROUNDING)), mass
 
 
 def draw_counts(rng: np.random.Generator, n: int, shares: Array, law: tuple[Array, Array]) -> Array:
