@@ -118,32 +118,48 @@ def own_reward() -> None:
 
 def without_probes() -> None:
     """`evaluate(exact=False)` of a function, against the same steps in a loop of one's own."""
-    steps, action = 20_000, np.zeros(3, np.float32)
+    steps, action = 25_600, np.zeros(3, np.float32)  # whole episodes, also for 64 envs
 
-    def timed(work: Any, env: Any) -> float:
+    def timed(work: Any, *arguments: Any) -> float:
         began = time.perf_counter()
-        work(env)
+        work(*arguments)
         return steps / (time.perf_counter() - began)
 
-    def policy(observation: Any) -> Any:
+    def place(observation: Any) -> Any:
         return action * np.sign(observation[0] - observation[1])
 
-    def loop(env: Any) -> None:
+    def move(observation: Any) -> Any:
+        return int(observation[0] > observation[1])
+
+    def vector_loop(policy: Any, envs: Any) -> None:
+        observations, _ = envs.reset(seed=0)
+        for _ in range(steps // envs.num_envs):
+            observations = envs.step(np.array([policy(row) for row in observations]))[0]
+
+    def loop(policy: Any, env: Any) -> None:
         observation, _ = env.reset(seed=0)
         for _ in range(steps):
             observation, _, terminated, truncated, _ = env.step(policy(observation))
             if terminated or truncated:
                 observation, _ = env.reset()
 
-    def scored(env: Any) -> None:
+    def scored(policy: Any, env: Any) -> None:
         uavgym.evaluate(policy, env, steps, exact=False)
 
     wrapped = gym.wrappers.TransformObservation(gym.make(PAPER), np.log1p, None)
-    for name, env in {"2D": gym.make(PAPER), "wrapped": wrapped, "3D": gym.make(DEPLOY_3D)}.items():
-        scored(env)  # which finds the optimum, once
+    cases: dict[str, tuple[Any, Any, Any]] = {
+        "2D": (loop, place, gym.make(PAPER)),
+        "wrapped": (loop, place, wrapped),
+        "3D": (loop, place, gym.make(DEPLOY_3D)),
+        "3D flight": (loop, move, gym.make(FLIGHT_3D)),
+        "SyncVectorEnv of 8": (vector_loop, place, gym.make_vec(PAPER, 8, "sync")),
+        "our vector env of 64": (vector_loop, place, gym.make_vec(PAPER, 64)),
+    }
+    for name, (own_loop, policy, env) in cases.items():
+        scored(policy, env)  # which finds the optimum, once
         bursts: dict[str, Burst] = {
-            f"{name}, a plain loop": partial(timed, loop, env),
-            f"{name}, exact=False": partial(timed, scored, env),
+            f"{name}, a plain loop": partial(timed, own_loop, policy, env),
+            f"{name}, exact=False": partial(timed, scored, policy, env),
         }
         report(interleave(bursts), *bursts)
 

@@ -85,9 +85,8 @@ class BorrowedEnv:
         """Whether every episode has been played, or there is a reason to give up."""
         if self._workers:
             return step % _POLL == 0 and _over(self._each("progress"))
-        assert self._local is not None
-        playing, problem = self._local.progress()
-        return not playing or bool(problem)
+        assert self._local is not None and self._local.log is not None
+        return not self._local.log.playing or bool(self._local.log.problem)
 
     def end(self) -> RunLog:
         """The logs of all the processes, as one."""
@@ -185,8 +184,8 @@ class BorrowedLayers:
         self._undo_probes_draws()
         if self.log is not None:
             for simulator in self._simulators:
-                simulator.flush()
-            self.log.first_paid = self._simulators[0].first_paid
+                simulator.recorder.flush()
+            self.log.first_paid = self._simulators[0].recorder.first_paid
             self.log.reads = sum(base.reads for base in self.layers.bases)
             self.log.position_reads = sum(base.position_reads for base in self.layers.bases)
         return self.log, drew, [fingerprint(vars(layer)) for layer in self._users_own]

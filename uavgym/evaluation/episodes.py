@@ -70,7 +70,7 @@ def _flights(schedule: Schedule) -> Iterator[ScheduledEpisode]:
             some = items[low : low + size]
             page = _record(make(), low, low + len(some), schedule.time_limit)
             for row, length in enumerate(schedule.lengths(some).tolist()):
-                yield ScheduledEpisode(int(some[row]), length, [_row(row, *slot) for slot in page])
+                yield ScheduledEpisode(int(some[row]), length, _flight(page, row))
             page.clear()
 
 
@@ -84,12 +84,18 @@ def _record(simulator: Simulator, low: int, high: int, slots: int) -> list[tuple
     return page
 
 
-def _row(row: int, coordinates: Array, fades: Array | None, bounds: Array) -> Users:
-    own = slice(bounds[row], bounds[row + 1])
-    owner = np.zeros(own.stop - own.start, dtype=np.intp)
-    return Users(
-        coordinates[:, own].copy(), owner, 1, None if fades is None else fades[..., own].copy()
-    )
+def _flight(page: list[tuple], row: int) -> list[Users]:
+    """One row's slots. They are cut from one block, whose users are counted all at once."""
+    coordinates, fades, bounds = zip(*page, strict=True)
+    spans = [slice(each.item(row), each.item(row + 1)) for each in bounds]
+
+    def own(arrays: tuple[Array, ...]) -> Array:
+        parts = zip(arrays, spans, strict=True)
+        return np.concatenate([array[..., span] for array, span in parts], axis=-1)
+
+    owner = np.arange(len(page)).repeat([span.stop - span.start for span in spans])
+    users = Users(own(coordinates), owner, len(page), None if fades[0] is None else own(fades))
+    return list(slots_of(users, 1))
 
 
 def users_with(task: Task, counts: Array, rng: np.random.Generator) -> Users:

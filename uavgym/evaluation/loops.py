@@ -42,12 +42,13 @@ def vector_loop(envs: Any, act: Act, seed: int) -> Steps:
     yield _RESET
     while True:
         observations, reward, terminated, truncated, _ = envs.step(act(observations, starts))
-        idle, starts = waiting, _flags(terminated) | _flags(truncated)
+        terminated = _flags(terminated)
+        idle, starts = waiting, terminated | _flags(truncated)
         if mode is AutoresetMode.NEXT_STEP:  # an episode starts a step after the last one ended
             waiting, starts = starts, idle
         elif mode is AutoresetMode.DISABLED and starts.any():
             observations, _ = envs.reset(options={"reset_mask": starts.copy()})
-        yield reward, _flags(terminated), truncated, idle
+        yield reward, terminated, truncated, idle
 
 
 def sb3_loop(venv: Any, act: Act, seed: int) -> Steps:
@@ -193,7 +194,7 @@ def random_actions(env: Any, seed: int) -> Act:
 
 
 def _flags(values: Any) -> Any:
-    return np.ravel(plain(values)).astype(bool)
+    return plain(values).astype(bool, copy=False).ravel()
 
 
 def _autoreset_mode(env: Any) -> AutoresetMode:

@@ -115,7 +115,7 @@ class Schedule:
             rewards, info = self.task.radio.serve(simulator.users, positions)
         else:
             rewards, info = simulator.preview(positions), {}
-        rollout.add(items, rewards, self.task.counted(simulator.users), positions, info)
+        rollout.add(items, rewards, self.task.counted(simulator.users.sizes), positions, info)
 
     def _fly(self, actor: Actor, simulator: Simulator, items: Array, rollout: "Rollout") -> None:
         """Slots after the battery has emptied pay 0."""

@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers import TimeLimit
@@ -35,6 +36,8 @@ from uavgym.tasks import Task
 from uavgym.world.motion import EPISODE_STEPS
 
 _WIDEST = 256  # episodes of a recurrent model that are played side by side
+_ZERO = "best-fixed"  # of every scale that plays its baselines
+_KEPT: WeakKeyDictionary[Any, tuple[tuple[Any, ...], Rollout]] = WeakKeyDictionary()  # by scale
 
 
 @dataclass
@@ -84,14 +87,29 @@ class ScoringTrial:
 
     def baseline(self, name: str) -> Array:
         """A baseline's samples, for a scale."""
-        self.asked_for.append(self.play(BY_NAME[name](self.task)).rollout)
-        return self.asked_for[-1].tally.samples()
+        rollout = self._rollout_of(name) if name == _ZERO else self._kept_rollout_of(name)
+        self.asked_for.append(rollout)
+        return rollout.tally.samples()
 
     def reward_wrappers(self) -> list[str]:
         """The names of any wrappers that pay a reward of their own."""
         return reward_wrappers(self._passed, self.seed, self._paid_otherwise)
 
     # In batches
+
+    def _rollout_of(self, name: str) -> Rollout:
+        return self.play(BY_NAME[name](self.task)).rollout
+
+    def _kept_rollout_of(self, name: str) -> Rollout:
+        """A scale's 1 is costly to play, and a callback scores on the same users again and again.
+
+        So it is kept. The 0 is always played, and its pay shows whether the simulator has changed.
+        """
+        paid = self._rollout_of(_ZERO).tally.totals.tobytes()
+        key, scale = (name, self.seed, self.steps, self.time_limit, paid), self.task.scale
+        if scale not in _KEPT or _KEPT[scale][0] != key:
+            _KEPT[scale] = key, self._rollout_of(name)
+        return _KEPT[scale][1]
 
     def _play_baseline(self, actor: Actor) -> Performance:
         policy = actor.policy

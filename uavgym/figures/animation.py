@@ -72,7 +72,7 @@ def _film(task: Task, name: str, policy: Any, seed: int) -> Iterator[tuple[Array
     """Frames, each with the mean reward so far. A flight starts again after each episode."""
     total, steps, trail = 0.0, 0, 25 if task.episodic else 4
     for step in play(task, policy, seed):
-        counted = task.counted(step.users)
+        counted = task.counted(step.users.sizes)
         total, steps = total + float(step.reward @ counted), steps + int(counted.sum())
         mean = total / max(steps, 1)
         caption = f"{name}: mean {mean:.2f}, " + (

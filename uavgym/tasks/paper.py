@@ -172,8 +172,8 @@ class Fleet(SectorTask):
     def as_scored(self) -> Task:
         return self.replace(reward="own")
 
-    def counted(self, users: Users) -> Array:
-        return users.sizes > 0
+    def counted(self, num_users: Array) -> Array:
+        return num_users > 0
 
     @property
     def _steps_at_low_load(self) -> int:

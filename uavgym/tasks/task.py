@@ -225,9 +225,9 @@ class Task:
         """The task whose rewards are reported."""
         return self
 
-    def counted(self, users: Users) -> Array:
-        """(rows,) whether each row's reward enters a mean."""
-        return np.ones(users.cells, dtype=bool)
+    def counted(self, num_users: Array) -> Array:
+        """(rows,) whether the reward of a cell with so many users enters a mean."""
+        return np.ones(len(num_users), dtype=bool)
 
     @property
     def scoring_steps(self) -> int:

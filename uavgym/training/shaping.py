@@ -86,7 +86,7 @@ class TrainingEnv(BatchedVecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         simulator = started(self.batch.simulator)
-        counted, yardstick = self.task.counted(simulator.users), self._yardstick(simulator)
+        counted, yardstick = self.task.counted(simulator.users.sizes), self._yardstick(simulator)
         observation, reward, ended, infos = super().step_wait()
         if len(rows := np.flatnonzero(ended)):
             final = np.stack([infos[row]["terminal_observation"] for row in rows])

@@ -163,7 +163,8 @@ class Block:
         self._areas: Areas | None = None
 
     def counts(self, areas: Areas) -> Array:
-        if areas is not self._areas:
+        # Envs that share a block each have a sensor of their own, and those are equal.
+        if areas is not self._areas and areas != self._areas:
             self._areas, self._counts = areas, self.users.counts(areas)
         return self._counts
 

@@ -54,22 +54,28 @@ class Counter:
         return order, np.ones(order.shape)
 
 
+@dataclass(unsafe_hash=True)
 class Sectors(Counter):
     """The paper's two halves or four quadrants."""
 
-    def __init__(self, dim: int) -> None:
-        self.size, self.centres = 2 * dim, SECTOR_SIGNS[dim] / 2
+    dim: int
+
+    def __post_init__(self) -> None:
+        self.size, self.centres = 2 * self.dim, SECTOR_SIGNS[self.dim] / 2
 
     def area_of(self, coordinates: Array) -> Array:
         return sector_of(coordinates)
 
 
+@dataclass(unsafe_hash=True)
 class Grid(Counter):
     """`side` × `side` squares, by rows from the top (+y) and from left to right."""
 
-    def __init__(self, side: int, half_width: float) -> None:
-        self.side, self.half_width = side, half_width
-        self.size, self.centres = side * side, lattice(2, side) * (2 / side)
+    side: int
+    half_width: float
+
+    def __post_init__(self) -> None:
+        self.size, self.centres = self.side**2, lattice(2, self.side) * (2 / self.side)
 
     def area_of(self, coordinates: Array) -> Array:
         side = self.side
