@@ -10,7 +10,12 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several proces
 os.environ.setdefault("UAVGYM_CORES", "1")
 _CACHE = tempfile.TemporaryDirectory(prefix="uavgym-cache-")  # removed as Python exits
 os.environ.setdefault("UAVGYM_CACHE", _CACHE.name)
-gc.set_threshold(100_000)  # each full collection walks all of torch and Matplotlib
+gc.set_threshold(100_000)  # a collection seldom finds anything
+
+
+def pytest_collection_finish():
+    """Spare each later collection, here and in forked workers, a walk over torch and Matplotlib."""
+    gc.freeze()
 
 
 @pytest.fixture
