@@ -3,6 +3,7 @@
 import gzip
 import json
 import sys
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -85,6 +86,28 @@ def test_one_town_is_the_same_city_in_every_format(tmp_path, town, name):
     path = save(tmp_path / name)
     assert identity(path) == town
     assert is_building_file(path)
+
+
+@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg", "a.osm", "a.pbf", "a.json"])
+def test_a_small_file_takes_little_memory_however_high_the_limits(tmp_path, town, name):
+    path = save(tmp_path / name)
+    identity(path)  # for the imports
+    tracemalloc.start()
+    try:
+        assert identity(path) == town
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 30e6  # room for the limit's two million rows would take 170 MB
+
+
+@pytest.mark.parametrize("name", ["a.osm", "a.pbf"])
+def test_a_file_with_more_features_than_its_size_suggests_is_read_whole(
+    tmp_path, town, monkeypatch, name
+):
+    monkeypatch.setattr("uavgym._gis.layers.BYTES_PER_FEATURE", 10**9)
+    monkeypatch.setattr("uavgym.cities.rows.MAX_FEATURES", 100)
+    assert identity(save(tmp_path / name)) == town
 
 
 @pytest.mark.parametrize("name", ["a.json", "a.csv", "a.parquet"])

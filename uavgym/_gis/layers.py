@@ -25,6 +25,7 @@ OSM_LAYERS = {
     "multipolygons": "MultiPolygon",
     "other_relations": "GeometryCollection",
 }
+BYTES_PER_FEATURE = 10  # a file that packs its features more tightly than this is read twice
 
 _REMOTE = re.compile(r"[a-z][a-z0-9+.-]+:[/\\]|[/\\]vsi[a-z0-9_]+[/\\?]", re.IGNORECASE)
 
@@ -76,8 +77,18 @@ class Layer:
         with _gdal(self.origin, self.file) as pyogrio:
             return dict(pyogrio.read_info(self._source, layer=self._layer, **options))
 
-    def read(self, **options: Any) -> Features:
+    def read(self, *, max_features: int | None = None, **options: Any) -> Features:
         """`pyogrio.raw.read`, in 2D: takes `columns`, `bbox`, `where`, `max_features`, ..."""
+        # pyogrio fills arrays of `max_features` rows however few there are, and only the garbage
+        # collector frees them. So we first ask for no more than the file is likely to hold.
+        likely = 1 + self.file.stat().st_size // BYTES_PER_FEATURE
+        if max_features is not None and likely < max_features:
+            features = self._read(max_features=likely, **options)
+            if features.geometry is not None and len(features.geometry) < likely:
+                return features
+        return self._read(max_features=max_features, **options)
+
+    def _read(self, **options: Any) -> Features:
         with _gdal(self.origin, self.file) as pyogrio:
             meta, _, geometry, values = pyogrio.raw.read(
                 self._source, layer=self._layer, force_2d=True, **options
