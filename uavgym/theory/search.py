@@ -11,6 +11,7 @@ from uavgym.theory.ties import first_best, shortfalls
 # (problem indices (n,), positions (n, points, dim)) -> values (n, points)
 Landscape = Callable[[Array, Array], Array]
 _FINEST = 1e-14  # the least gain, relative to a value, that is more than rounding
+_IN_CACHE = 2**15  # numbers that stay in a processor's cache from one pass to the next
 
 
 def maximise_scalar(
@@ -40,19 +41,25 @@ def cell_grid(dim: int, half_width: float, side: int) -> Array:
 
 def peaks(values: Array, dim: int, most: int) -> tuple[Array, Array]:
     """(row, grid point) of up to `most` highest local maxima in each row of values on a grid."""
+    runs = np.array_split(values, 1 + values.size // _IN_CACHE)
+    row, point = np.nonzero(np.concatenate([_are_peaks(run, dim) for run in runs]))
+    keep = highest(row, values[row, point], most)
+    return row[keep], point[keep]
+
+
+def _are_peaks(values: Array, dim: int) -> Array:
+    """Whether each value is as high as all its neighbours on the grid."""
     side = round(values.shape[1] ** (1 / dim))
     grid = -shortfalls(values, values.max(axis=1, keepdims=True))
     grid = grid.reshape(len(values), *[side] * dim)
     around = grid
     for axis in range(1, dim + 1):
         along = around.swapaxes(axis, -1)
-        spread = along.copy()
+        spread = along.copy(order="K")
         np.maximum(spread[..., 1:], along[..., :-1], out=spread[..., 1:])
         np.maximum(spread[..., :-1], along[..., 1:], out=spread[..., :-1])
         around = spread.swapaxes(axis, -1)
-    row, point = np.nonzero((grid >= around).reshape(len(values), -1))
-    keep = highest(row, values[row, point], most)
-    return row[keep], point[keep]
+    return (grid >= around).reshape(values.shape)
 
 
 def highest(problem: Array, values: Array, most: int) -> Array:

@@ -63,7 +63,8 @@ class OpenSquares:
         half, (nodes, weights) = self._per_half, np.polynomial.legendre.leggauss(order)
         cells = 2 * half * self.grid.side + 8  # past the cell, to keep the spline's end away
         line = (np.arange(cells)[:, None] + (nodes + 1) / 2).ravel() * self._step
-        payoff = self._payoff(self._snr(np.hypot(line[:, None], line), altitude))
+        radii = np.sqrt(line[:, None] ** 2 + line**2)
+        payoff = self._payoff(self._snr(radii, altitude))
         table = np.einsum(
             "iajb,a,b->ij", payoff.reshape(cells, order, cells, order), weights, weights
         )
