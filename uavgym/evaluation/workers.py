@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Callable
+from itertools import chain
 from typing import Any
 
 import gymnasium
@@ -42,8 +43,9 @@ def on_wrapped_envs(host: Any, function: Callable[[Any], Any]) -> list[Any]:
 
 def _on_marked(base: BaseEnv, function: Callable[[Any], Any]) -> Any:
     # An env has no link to its wrappers, so the marked one is found among the live objects.
-    wrappers = (each for each in gc.get_objects() if issubclass(type(each), gymnasium.Wrapper))
-    for env in (base, *wrappers):
-        if vars(env).pop(_MARK, False):
+    # The youngest come first, since a forked worker has a million old ones from its parent.
+    live = chain([base], chain.from_iterable(map(gc.get_objects, range(3))))
+    for env in live:
+        if issubclass(type(env), gymnasium.Env) and vars(env).pop(_MARK, False):
             return function(env)
     raise InputError("cannot find the wrappers in this vector env's workers: pass one such env")
