@@ -4,6 +4,7 @@ import io
 import gymnasium as gym
 import numpy as np
 import pytest
+from scipy.stats import trim_mean
 
 import uavgym
 from uavgym.evaluation.statistics import interquartile_mean
@@ -22,6 +23,14 @@ def test_exports_keep_numbers_whole_and_text_as_text():
     assert len(markdown) == 4 and r"=1+1 \| 50% \& \<b\>\_x\$ \\input{y}" in markdown[3]
     escaped = r"\textbar{} 50\% \& \textless{}b\textgreater{}\_x\$ \textbackslash{}input\{y\} &"
     assert escaped in table.to_latex() and table.to_latex().isascii()
+
+
+@pytest.mark.parametrize("size", range(2, 12))
+def test_the_interquartile_mean_and_its_interval_are_those_of_scipys_trimmed_mean(size):
+    values = np.sort(np.random.default_rng(size).normal(size=size))
+    resampled = np.random.default_rng(0).choice(values, (10_000, size))
+    ends = np.quantile(trim_mean(resampled, 0.25, axis=1), [0.025, 0.975])
+    assert interquartile_mean(values) == pytest.approx((trim_mean(values, 0.25), *ends))
 
 
 def test_the_interquartile_mean_ignores_outliers_and_its_interval_shrinks():
