@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from pyproj import Geod
 
+from uavgym.figures.style import save_figure
+
 CENTER = (48.2, 16.37)
 
 
@@ -69,3 +71,11 @@ def document(run):
 def stop_drawing(monkeypatch):
     """Call it to leave out the figure of later benchmarks, which is most of a small one's time."""
     return lambda: monkeypatch.setattr("uavgym.benchmark._draw", lambda *_: None)
+
+
+@pytest.fixture
+def png_alone(monkeypatch):
+    """Leave out a figure's PDF, which is the same drawing again."""
+    monkeypatch.setattr(
+        "uavgym.figures.style.save_figure", lambda figure, png, *_: save_figure(figure, png)
+    )

@@ -51,7 +51,7 @@ def test_benchmark_trains_scores_saves_and_scores_the_saved_agent_alike(
         assert status == 2 and named in errors
 
 
-def test_benchmark_trains_a_fleet_on_both_rewards(run, document):
+def test_benchmark_trains_a_fleet_on_both_rewards(run, document, png_alone):
     results = document("benchmark", *QUICK, "--dim", 1, "--cells", 3, "--out", "o")
     assert names(results) == ["center", "majority-vote-single", "majority-vote", "ppo-own", "ppo"]
     assert all(row["middle_mean"] < row["mean"] for row in results["results"])
@@ -59,7 +59,7 @@ def test_benchmark_trains_a_fleet_on_both_rewards(run, document):
     assert [record["keywords"]["reward"] for record in records] == ["own", "fleet"]
 
 
-def test_benchmark_flies_at_unlimited_speed(document, stop_drawing):
+def test_benchmark_flies_at_unlimited_speed(document, png_alone, stop_drawing):
     flags = ["--env", FLIGHT_2D, "--max-speed", "inf"]
     results = document("benchmark", *QUICK, *flags, "--out", "o")
     assert names(results) == [*BASELINES, "follow", "ppo"]

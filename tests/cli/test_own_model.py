@@ -23,7 +23,9 @@ def rewards(run):
     )
 
 
-def test_an_agent_is_trained_scored_and_watched_on_a_reward_from_a_file(rewards, run, document):
+def test_an_agent_is_trained_scored_and_watched_on_a_reward_from_a_file(
+    rewards, run, document, png_alone
+):
     flags = [*OWN, *SMALL, *PARTS, "--steps", 64, "--eval-steps", 100, "--out", "o"]
     results = document("benchmark", *flags)
     assert results["scenario"]["ground_stations"] == [[-300, 0, 30], [0, 400, 25, 0]]

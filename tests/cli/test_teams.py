@@ -18,19 +18,11 @@ from uavgym.evaluation import Comparison, Result
 from uavgym.figures.animation import write_gif
 from uavgym.figures.benchmark import benchmark_figure
 from uavgym.figures.playing import play
-from uavgym.figures.style import colour_of, save_figure
+from uavgym.figures.style import colour_of
 from uavgym.tasks import ENV_IDS, FLIGHT_3D, make_task
 
 SMALL = ["--grid", 2, "--position-step", 250, "--altitude-step", 250]
 KEYWORDS = {"grid": 2, "position_step": 250, "altitude_step": 250}
-
-
-@pytest.fixture
-def png_alone(monkeypatch):
-    """Leave out a figure's PDF, which is the same drawing again."""
-    monkeypatch.setattr(
-        "uavgym.figures.style.save_figure", lambda figure, png, *_: save_figure(figure, png)
-    )
 
 
 def test_a_team_is_benchmarked_without_naming_the_id_against_the_chosen_reference(

@@ -2,7 +2,8 @@
 
 import logging
 import sys
-from typing import Annotated, NoReturn
+from functools import cache
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -63,9 +64,14 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     sys.exit(TERMINATED_STATUS if terminated.is_set() else status or 0)
 
 
+@cache
+def _commands() -> Any:
+    return typer.main.get_command(app)
+
+
 def _run(arguments: list[str] | None) -> int | None:
     try:
-        return typer.main.get_command(app).main(arguments, "uavgym", standalone_mode=False)
+        return _commands().main(arguments, "uavgym", standalone_mode=False)
     except typer.Abort:
         return 130
     except Exception as error:
