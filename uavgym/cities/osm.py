@@ -122,7 +122,7 @@ class OsmFile:
         config.write_text(settings, encoding="utf-8")
         # GDAL clears this many megabytes for its index each time it opens a file: 100 by default.
         megabytes = min(4 + self._file.stat().st_size // 100_000, 100)
-        options = {"CONFIG_FILE": str(config), "MAX_TMPFILE_SIZE": str(megabytes)}
+        options: dict[str, Any] = {"CONFIG_FILE": str(config), "MAX_TMPFILE_SIZE": str(megabytes)}
         if self._file.suffix != ".pbf":
             options["USE_CUSTOM_INDEXING"] = "NO"  # takes ids in any order
         return self._layers[layer].read(where=where, **request, **options)
