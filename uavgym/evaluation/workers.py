@@ -43,9 +43,10 @@ def on_wrapped_envs(host: Any, function: Callable[[Any], Any]) -> list[Any]:
 
 def _on_marked(base: BaseEnv, function: Callable[[Any], Any]) -> Any:
     # An env has no link to its wrappers, so the marked one is found among the live objects.
-    # The youngest come first, since a forked worker has a million old ones from its parent.
-    live = chain([base], chain.from_iterable(map(gc.get_objects, range(3))))
-    for env in live:
-        if issubclass(type(env), gymnasium.Env) and vars(env).pop(_MARK, False):
+    # The youngest come first, since a forked worker holds all its parent's old ones.
+    live = (each for generation in range(3) for each in gc.get_objects(generation))
+    wrappers = (each for each in live if issubclass(type(each), gymnasium.Wrapper))
+    for env in chain([base], wrappers):
+        if vars(env).pop(_MARK, False):
             return function(env)
     raise InputError("cannot find the wrappers in this vector env's workers: pass one such env")
