@@ -71,15 +71,21 @@ def test_majority_vote_does_not_beat_the_search_for_a_team_of_short_reach():
     assert found.mean() >= 0.995 * voted.mean()
 
 
-@pytest.mark.parametrize("objective", ["throughput", "success", "rate"])
-def test_a_lone_uav_in_a_city_takes_the_best_of_every_hover_point(objective):
-    env = make(objective=objective, snr_threshold_db=20, **TOWN)
-    task = env.unwrapped.task
+@pytest.fixture(scope="module")
+def town_links():
+    """TOWN's free hover points, its users' spots, and each link's SNR by tracing it alone."""
+    task = make(**TOWN).unwrapped.task
     points, spots = task.hover.points[task.hover.free], task.terrain.spots.T
     uavs, users = points.repeat(len(spots), axis=0), np.tile(spots, (len(points), 1))
     loss_db = np.where(task.city.line_of_sight(uavs, users), 1, 20)
     squared = ((uavs[:, :2] - users) ** 2).sum(axis=1) + uavs[:, 2] ** 2
-    snr = (10 ** (7.3 - loss_db / 10) / squared).reshape(len(points), -1)
+    return points, spots, (10 ** (7.3 - loss_db / 10) / squared).reshape(len(points), -1)
+
+
+@pytest.mark.parametrize("objective", ["throughput", "success", "rate"])
+def test_a_lone_uav_in_a_city_takes_the_best_of_every_hover_point(objective, town_links):
+    env = make(objective=objective, snr_threshold_db=20, **TOWN)
+    task, (points, spots, snr) = env.unwrapped.task, town_links
     payoff = snr >= 100 if objective == "success" else np.log2(1 + snr)
     square = task.areas.area_of(spots.T)
     means = np.array([payoff[:, square == j].mean(axis=1) for j in range(16)])

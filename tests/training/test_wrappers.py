@@ -67,7 +67,8 @@ def test_a_reward_wrapper_decides_what_is_learned():
         (lambda: rescaled(FLIGHT), "sac"),
     ],
 )
-def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path):
+def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path, monkeypatch):
+    monkeypatch.setattr("uavgym.training.wrapped._SAMPLE", 128)  # else most of the test's time
     env = make()
     model = uavgym.train(env, tmp_path, steps=128, algorithm=algorithm)
     loaded = uavgym.load_agent(tmp_path)
