@@ -92,6 +92,11 @@ class RaggedReception(Reception):
     def mean(self, values: Array) -> Array:
         return self.users.mean(values)
 
+    def _sharers(self) -> Array:
+        if self.transmitters == 1:  # which spares a lone UAV's step the counting
+            return self.users.sizes.take(self.users.owner)
+        return super()._sharers()
+
     def _geometric_mean(self, values: Array) -> Array:
         return super()._geometric_mean(values) * np.minimum(self.users.sizes, 1)
 
