@@ -46,6 +46,7 @@ class LinkChannel(Protocol):
 Height = float | Array
 _ALTITUDES_TO_PROVE = 32
 _NEPERS = -math.log(10) / 10  # turns a loss in dB into the logarithm of a gain
+_DEGREES = math.degrees(1)  # in a radian; NumPy multiplies ten times as fast as it converts
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class LineOfSight(FreeSpace):
 
     def snr(self, reference: float, squared: Array, altitude: Height) -> Array:
         xp: Any = math if type(squared) is type(altitude) is float else np  # quicker on one link
-        elevation = xp.degrees(xp.atan2(altitude, xp.sqrt(squared)))
+        elevation = xp.atan2(altitude, xp.sqrt(squared)) * _DEGREES
         p_los = 1 / (1 + self.a * xp.exp(-self.b * (elevation - self.a)))
         excess_db = self.nlos_db + p_los * (self.los_db - self.nlos_db)
         return super().snr(reference, squared, altitude) * xp.exp(excess_db * _NEPERS)
