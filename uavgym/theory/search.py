@@ -1,6 +1,7 @@
 """Global maximisation: of one function of a number, and of many functions of a position at once."""
 
 from collections.abc import Callable
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -84,8 +85,7 @@ def climb(
     descends, crosses kinks, and converges quickly on a smooth summit.
     """
     dim = starts.shape[1]
-    stencil = np.array(list(product((1.0, -1.0, 0.0), repeat=dim)))
-    stencil = stencil[stencil.sum(axis=1) != 0]
+    stencil, to_quadratic = _stencil(dim)
     position, size = starts.astype(float), np.full(len(starts), step)
     value = objective(problem, position[:, None])[:, 0]
     active = np.arange(len(starts))
@@ -93,7 +93,7 @@ def climb(
         here, base, width, which = position[active], value[active], size[active], problem[active]
         tried = np.clip(here[:, None] + width[:, None, None] * stencil, -half_width, half_width)
         found = objective(which, tried)
-        newton = here + width[:, None] * _newton_step(found - base[:, None], stencil)
+        newton = here + width[:, None] * _newton_step(to_quadratic @ (found - base[:, None]).T, dim)
         newton = np.clip(newton, -half_width, half_width)[:, None]
         tried = np.concatenate([tried, newton], axis=1)
         found = np.concatenate([found, objective(which, newton)], axis=1)
@@ -109,12 +109,18 @@ def climb(
     return position[highest(problem, value, 1)]
 
 
-def _newton_step(rise: Array, stencil: Array) -> Array:
-    """To the top of the quadratic through the stencil, in stencil widths and at most two."""
-    n, dim = len(rise), stencil.shape[1]
+@cache
+def _stencil(dim: int) -> tuple[Array, Array]:
+    """Offsets around a point, and the matrix that fits a quadratic to the rises at them."""
+    stencil = np.array(list(product((1.0, -1.0, 0.0), repeat=dim)))
+    stencil = stencil[stencil.sum(axis=1) != 0]
     i, j = np.triu_indices(dim)
     terms = np.concatenate([stencil, stencil[:, i] * stencil[:, j] / (1 + (i == j))], axis=1)
-    fit = np.linalg.pinv(terms) @ rise.T
+    return stencil, np.linalg.pinv(terms)
+
+
+def _newton_step(fit: Array, dim: int) -> Array:
+    """To the top of each column's quadratic, in stencil widths and at most two."""
     fit /= np.abs(fit).max(axis=0) + 1e-300
     gradient, curvature = fit[:dim], -fit[dim:]
     if dim == 1:
@@ -126,4 +132,4 @@ def _newton_step(rise: Array, stencil: Array) -> Array:
         xx, yy = xx + shift, yy + shift
         gx, gy = gradient
         step = np.stack([yy * gx - xy * gy, xx * gy - xy * gx]) / (xx * yy - xy * xy)
-    return (step / np.maximum(np.abs(step).max(axis=0) / 2, 1)).T.reshape(n, dim)
+    return (step / np.maximum(np.abs(step).max(axis=0) / 2, 1)).T.reshape(-1, dim)
