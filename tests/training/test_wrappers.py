@@ -24,6 +24,12 @@ from uavgym.training.saving import read_curve, read_record, task_for
 PAPER, FLIGHT = "UAVDeploy2D-v0", "UAVFlight2D-v0"
 
 
+@pytest.fixture
+def small_sample(monkeypatch):
+    """Fitting a network's scaling is most of the time of a run of a few steps."""
+    monkeypatch.setattr("uavgym.training.wrapped._SAMPLE", 128)
+
+
 def rescaled(env_id=PAPER):
     return wrappers.RescaleAction(gym.make(env_id), np.float32(0), np.float32(1))
 
@@ -67,8 +73,7 @@ def test_a_reward_wrapper_decides_what_is_learned():
         (lambda: rescaled(FLIGHT), "sac"),
     ],
 )
-def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path, monkeypatch):
-    monkeypatch.setattr("uavgym.training.wrapped._SAMPLE", 128)  # else most of the test's time
+def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path, small_sample):
     env = make()
     model = uavgym.train(env, tmp_path, steps=128, algorithm=algorithm)
     loaded = uavgym.load_agent(tmp_path)
@@ -83,7 +88,7 @@ def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path, 
         uavgym.train(env.unwrapped.task, tmp_path, resume=True)
 
 
-def test_plain_stable_baselines_opens_a_wrapped_agent(tmp_path):
+def test_plain_stable_baselines_opens_a_wrapped_agent(tmp_path, small_sample):
     seen = np.float32([[2, 0, 1, 0]])
     for folder, env in enumerate((rescaled(), wrappers.NormalizeReward(rescaled()))):
         model = uavgym.train(env, tmp_path / str(folder), steps=128)
@@ -207,7 +212,7 @@ def test_an_env_that_is_only_recorded_gets_the_bare_recipe():
     ).all()
 
 
-def test_commands_take_an_agent_whose_wrappers_left_its_spaces_alone(tmp_path):
+def test_commands_take_an_agent_whose_wrappers_left_its_spaces_alone(tmp_path, small_sample):
     env = wrappers.NormalizeReward(wrappers.RecordEpisodeStatistics(gym.make(PAPER)))
     uavgym.train(env, tmp_path, steps=64)
     assert task_for(tmp_path, None, {}) == env.unwrapped.task
@@ -243,7 +248,7 @@ def test_a_callback_may_be_a_function():
     "change",
     [lambda env: env.set_options({"mean_users": 9}), lambda env: env.set_attr("mean_users", 9)],
 )
-def test_a_callback_cannot_seem_to_change_a_setting(make, change):
+def test_a_callback_cannot_seem_to_change_a_setting(make, change, small_sample):
     class Curriculum(BaseCallback):
         def _on_step(self):
             change(self.training_env)
@@ -281,16 +286,16 @@ def test_flight_trains_under_the_envs_own_time_limit(tmp_path):
 
 def test_callbacks_count_steps_of_the_env_that_was_passed(tmp_path):
     scored = EvalCallback(
-        Monitor(gym.make(PAPER)), n_eval_episodes=1, eval_freq=4096, log_path=tmp_path, verbose=0
+        Monitor(gym.make(PAPER)), n_eval_episodes=1, eval_freq=1024, log_path=tmp_path, verbose=0
     )
-    saved = CheckpointCallback(8192, str(tmp_path / "saves"))
+    saved = CheckpointCallback(2048, str(tmp_path / "saves"))
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "train steps|.*_freq")
         warnings.filterwarnings("ignore", "Training and eval env")
-        uavgym.train(gym.make(PAPER), steps=16_384, callback=[scored, saved])
-    assert scored.evaluations_timesteps == [4096, 8192, 12_288, 16_384]
+        uavgym.train(gym.make(PAPER), steps=4096, callback=[scored, saved])
+    assert scored.evaluations_timesteps == [1024, 2048, 3072, 4096]
     assert len(list((tmp_path / "saves").iterdir())) == 2
-    assert scored.eval_freq == 4096
+    assert scored.eval_freq == 1024
 
 
 def test_a_callback_that_cannot_fire_as_expected_is_told_why(tmp_path):
