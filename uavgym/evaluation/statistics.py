@@ -111,11 +111,12 @@ def interquartile_mean(values: Sequence[float]) -> tuple[float, float | None, fl
 
     One value has no interval. The resampling is seeded, so the same values give the same ends.
     """
+    from scipy.stats import trim_mean
+
     data = np.sort(values)
-    half = slice(len(data) // 4, len(data) - len(data) // 4)
-    middle = float(data[half].mean())
+    middle = float(trim_mean(data, 0.25))
     if len(data) < 2:
         return middle, None, None
     resampled = np.random.default_rng(0).choice(data, (10_000, len(data)))
-    low, high = np.quantile(np.sort(resampled)[:, half].mean(axis=1), [0.025, 0.975])
+    low, high = np.quantile(trim_mean(resampled, 0.25, axis=1), [0.025, 0.975])
     return middle, float(low), float(high)
