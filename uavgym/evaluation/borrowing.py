@@ -85,8 +85,9 @@ class BorrowedEnv:
         """Whether every episode has been played, or there is a reason to give up."""
         if self._workers:
             return step % _POLL == 0 and _over(self._each("progress"))
-        assert self._local is not None and self._local.log is not None
-        return not self._local.log.playing or bool(self._local.log.problem)
+        assert self._local is not None
+        playing, problem = self._local.progress()
+        return not playing or bool(problem)
 
     def end(self) -> RunLog:
         """The logs of all the processes, as one."""
