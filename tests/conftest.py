@@ -10,7 +10,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run in several proces
 os.environ.setdefault("UAVGYM_CORES", "1")
 _CACHE = tempfile.TemporaryDirectory(prefix="uavgym-cache-")  # removed as Python exits
 os.environ.setdefault("UAVGYM_CACHE", _CACHE.name)
-gc.set_threshold(100_000)  # a collection seldom finds anything
+gc.set_threshold(100_000)  # rare collections save time, but cyclic garbage waits longer
 
 
 def pytest_collection_finish():

@@ -121,7 +121,7 @@ def _stencil(dim: int) -> tuple[Array, Array]:
 
 def _newton_step(fit: Array, dim: int) -> Array:
     """To the top of each column's quadratic, in stencil widths and at most two."""
-    fit /= np.abs(fit).max(axis=0) + 1e-300
+    fit = fit / (np.abs(fit).max(axis=0) + 1e-300)
     gradient, curvature = fit[:dim], -fit[dim:]
     if dim == 1:
         step = gradient / np.maximum(curvature, 1e-9)
@@ -132,4 +132,4 @@ def _newton_step(fit: Array, dim: int) -> Array:
         xx, yy = xx + shift, yy + shift
         gx, gy = gradient
         step = np.stack([yy * gx - xy * gy, xx * gy - xy * gx]) / (xx * yy - xy * xy)
-    return (step / np.maximum(np.abs(step).max(axis=0) / 2, 1)).T.reshape(-1, dim)
+    return (step / np.maximum(np.abs(step).max(axis=0) / 2, 1)).T
