@@ -109,3 +109,52 @@ def test_a_success_that_is_never_seen_keeps_its_exact():
     env = line(objective="success", coverage_radius=1)
     result = evaluate(Center(env), env, 50)
     assert result.mean == 0 and result.exact == pytest.approx(0.001, rel=1e-3)
+
+
+class Adjustable:
+    """A reward and two channels that a `weight` alters in a small part of the cell."""
+
+    weight = 0.0
+
+    def reward(self, service):
+        in_corner = (service.uavs[:, 0, :2] > 400).all(axis=-1)
+        return service.rates.mean(axis=-1) + self.weight * in_corner
+
+    def link_gain(self, uavs, users):
+        squared = ((users - uavs[..., :2]) ** 2).sum(axis=-1) + uavs[..., 2] ** 2
+        return (1 + self.weight * (uavs[..., :2] > 400).all(axis=-1)) / squared
+
+    def gain(self, distance, altitude):
+        return (1 + self.weight * (distance < 20)) / (distance**2 + altitude**2)
+
+
+STEPPED = SMALL | {"action_mode": "discrete"}
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda own: gym.make("UAVDeploy3D-v0", objective=own.reward, **STEPPED),
+        lambda own: gym.make("UAVDeploy3D-v0", channel=own, observation="positions", **STEPPED),
+        lambda own: gym.make("UAVFlight3D-v0", 5, objective=own.reward, **SMALL),
+        lambda own: line(channel=own),
+    ],
+)
+def test_a_part_that_is_altered_after_its_optimum_was_found_withholds_all_scores(make):
+    def centred(env):
+        return compare({"center": Center(env)}, env, 500)
+
+    env, only_built = make(own := Adjustable()), make(own)
+    assert centred(env)["center"].score is not None
+    Center(only_built)
+    for own.weight in (0.5, 0.0):  # a search may have run before it was put back
+        for stale in (env, only_built):
+            with pytest.warns(UserWarning, match="gives other values .* make a new env"):
+                assert withheld(centred(stale))
+
+
+def test_a_part_that_is_altered_before_any_scoring_is_scored_as_it_is_now():
+    env = line(channel=(own := Adjustable()))
+    env.reset(seed=0), env.step([1, 0])
+    own.weight = 0.5
+    assert evaluate(Center(env), env, 100).score == pytest.approx(0, abs=1e-3)

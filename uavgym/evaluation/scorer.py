@@ -15,6 +15,10 @@ from uavgym.evaluation.trial import Performance, ScoringTrial
 from uavgym.optimum.scale import Judgement, Play, Scale
 
 _CAUSE = "Was the simulator changed, other than by passing a keyword?"
+_ALTERED = (
+    "No exact or score: your objective or channel gives other values than when this env's "
+    "baselines were found. If you altered it, make a new env and build its baselines again."
+)
 
 
 class Scorer:
@@ -28,8 +32,16 @@ class Scorer:
         self._plays: list[Play] = []
         self._results: dict[str, Result] = {}
         self._scale = trial.task.scale
-        if self._scale is not None and not self._ends_hold(self._scale):
+        if not self._parts_hold() or (self._scale is not None and not self._ends_hold(self._scale)):
             self._scale = None
+
+    def _parts_hold(self) -> bool:
+        """Whether a reward or channel of the user's own is still what the baselines were for."""
+        task = self._trial.task
+        task.own_parts.check(task)
+        if task.own_parts.altered:
+            self.doubts.append(_ALTERED)
+        return not task.own_parts.altered
 
     def _ends_hold(self, scale: Scale) -> bool:
         """Whether the simulator pays what theory expects at both ends of the scale."""

@@ -153,6 +153,9 @@ class SpaceTask(Task):
         task._compose(self.scenario.dim, task.given)
         return task if clearance or task.hover.size != self.hover.size else self
 
+    def random_positions(self, rng: np.random.Generator, rows: int) -> Array:
+        return self.hover.points[rng.choice(np.flatnonzero(self.hover.free), (rows, self.uavs))]
+
     def agent_split(self) -> AgentSplit:
         return TeamSplit(self)
 

@@ -12,6 +12,7 @@ from uavgym._errors import InputError, known_keywords
 from uavgym.actions import Codec
 from uavgym.scenario import Scenario, override
 from uavgym.scenario.geometry import Array
+from uavgym.tasks.own_parts import OwnParts
 from uavgym.tasks.sources import describe
 from uavgym.tasks.view import View
 from uavgym.traces import Trace
@@ -110,7 +111,8 @@ class Task:
         return hash((self.env_id, self.scenario.half_width))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("rules", "scale")}
+        derived = "rules", "scale", "own_parts"
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     @property
     def trace(self) -> Trace | None:
@@ -148,6 +150,10 @@ class Task:
 
     def motion(self, rows: int) -> Motion:
         raise NotImplementedError
+
+    def random_positions(self, rng: np.random.Generator, rows: int) -> Array:
+        """Anywhere that the UAVs of each row may be, in metres."""
+        return rng.uniform(-1, 1, (rows, self.scenario.dim)) * self.scenario.half_width
 
     def population(self, rows: int, rng: np.random.Generator) -> Population:
         if self.episodic and self.trace is not None:
@@ -208,7 +214,13 @@ class Task:
     def rules(self) -> "Rules":
         raise NotImplementedError
 
+    @cached_property
+    def own_parts(self) -> OwnParts:
+        """Checked before each baseline is built, and before each scoring."""
+        return OwnParts()
+
     def rule(self, name: str, **options: Any) -> Any:
+        self.own_parts.check(self)
         make = getattr(self.rules, name.replace("-", "_"), None)
         if make is None:
             raise InputError(
