@@ -20,6 +20,7 @@ from pathlib import Path
 from uavgym._errors import InputError
 from uavgym._files import LOCK_SUFFIX, require_empty, require_new_file, require_writable
 
+_RETRIES = 100
 _held: set[tuple[int, int, str]] = set()  # process, thread and lock file
 
 
@@ -92,9 +93,12 @@ def _locked(output: Path, lock_file: Path) -> Iterator[None]:
 
     lock = FileLock(lock_file, timeout=0)
     try:
-        with suppress(FileNotFoundError):  # a run that gave up has just removed the folder
-            lock.acquire()
-        if not lock.is_locked:
+        # A run that gives up removes its empty folders, perhaps while this one is making them.
+        for _ in range(_RETRIES):
+            with suppress(FileNotFoundError, FileExistsError):
+                lock.acquire()
+                break
+        else:
             lock.acquire()
     except Timeout:
         raise InputError(

@@ -4,9 +4,10 @@ import json
 import os
 import re
 import shutil
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -83,11 +84,15 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def require_writable(folder: Path) -> None:
     """Refuse now, not after the work, a folder that cannot be made or written in."""
-    nearest = next(p for p in (folder, *folder.absolute().parents) if p.exists())
-    if not nearest.is_dir():
-        raise InputError(f"cannot write in {folder}: {nearest} is a file")
-    if not os.access(nearest, os.W_OK):
-        raise InputError(f"cannot write in {folder}: no permission")
+    # A run that gives up may remove any of these folders between two looks at it.
+    for nearest in (folder, *folder.absolute().parents):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            if not stat.S_ISDIR(nearest.stat().st_mode):
+                raise InputError(f"cannot write in {folder}: {nearest} is a file")
+            if os.access(nearest, os.W_OK):
+                return
+            if nearest.exists():
+                raise InputError(f"cannot write in {folder}: no permission")
 
 
 def require_empty(folder: Path, remedy: str = "choose another --out") -> None:

@@ -11,13 +11,14 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from itertools import count
 from pathlib import Path
 
 import pytest
 from forking import PATIENCE, forked, needs_fork, status_of
 
 import uavgym
-from uavgym._claims import new_file, new_folder
+from uavgym._claims import _remove_if_empty, new_file, new_folder
 from uavgym._signals import stoppable
 from uavgym.cli import app, main
 
@@ -120,6 +121,31 @@ def test_processes_that_start_together_never_share_a_name(claim):
         processes = [stack.enter_context(forked(save_often)) for _ in range(4)]
         assert [status_of(process) for process in processes] == [0] * 4
     assert sum(path.is_file() for path in Path("runs").rglob("*")) == 40 and not hidden()
+
+
+@pytest.mark.parametrize("claim", [new_folder, new_file])
+@pytest.mark.parametrize("removals", [1, 12])
+def test_a_claim_outlasts_rivals_that_remove_its_empty_folders_at_any_moment(
+    claim, removals, monkeypatch
+):
+    def among_rivals(function):
+        def call(*arguments, **keywords):
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                if first <= next(calls) < first + removals:
+                    _remove_if_empty([Path("runs/a"), Path("runs")])
+
+        return call
+
+    for first in range(40):  # noqa: B007
+        calls = count()
+        Path("runs").mkdir(exist_ok=True)
+        with monkeypatch.context() as patch:
+            for name in ("stat", "access", "mkdir"):
+                patch.setattr(os, name, among_rivals(getattr(os, name)))
+            with claim(Path("runs/a")):
+                assert len(hidden()) == 1
 
 
 def test_a_default_name_that_cannot_be_written_is_refused(run):
