@@ -6,6 +6,7 @@ import numpy as np
 
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import Array, sector_of
+from uavgym.scenario.settings import at_unit_load
 from uavgym.theory.counts import distinct_rows, maximise_mixtures, shares_of
 from uavgym.theory.payoff import expected_payoff
 from uavgym.theory.search import cell_grid
@@ -43,7 +44,7 @@ class Densities:
                 self.maps[i] = fftconvolve(kernel, (mass / mass.sum()).reshape(_SIDE, -1), "valid")
             else:
                 points = np.indices((_SIDE, _SIDE)).reshape(2, -1).T * self.spacing
-                uniform = quick_sector_values(scenario)(points - self.half_width)
+                uniform = quick_sector_values(at_unit_load(scenario))(points - self.half_width)
                 self.maps[i] = uniform[:, i].reshape(_SIDE, _SIDE)
         self.grid = cell_grid(2, self.half_width, (_SIDE - 1) // _COARSE + 1)
         self.table = self.values(self.grid)

@@ -1,9 +1,10 @@
 """The Scenario: every setting of the paper's task, checked once and then frozen."""
 
+import copy
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from uavgym.scenario.objectives import PAPER_OBJECTIVES, Objective, objective_of
 
 KEYWORDS = names_in("Cell and users", "Radio")
 _LIGHT_SPEED = 299_792_458.0  # m/s
+_Kind = TypeVar("_Kind", bound="Scenario")
 
 
 class UnreachableThresholdError(InputError):
@@ -303,3 +305,10 @@ class Scenario:
             The new scenario.
         """
         return type(self)(**override({"dim": self.dim, **self._given}, changes))
+
+
+def at_unit_load(scenario: _Kind) -> _Kind:
+    """The same cell and radio with μ = 1: the key of a table that serves every load."""
+    twin = copy.copy(scenario)
+    vars(twin).update(mean_users=1.0, _given=override(scenario._given, {"mean_users": 1.0}))
+    return twin

@@ -10,6 +10,7 @@ from scipy.special import pdtr
 from uavgym._errors import InputError
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array, permutations, symmetries
+from uavgym.scenario.settings import at_unit_load
 from uavgym.theory.displacement import poisson_pmf, poisson_support
 from uavgym.theory.majority import majority_vote_value, optimal_beta
 from uavgym.theory.search import cell_grid, climb, peaks
@@ -57,8 +58,14 @@ def shares_of(counts: Array) -> Array:
 
 def expected_values(scenario: Scenario, counts: Array, positions: Array) -> Array:
     """(n,) the expected reward of each position, given its row of counts."""
+    # Mirrored positions share one integral: each is turned to x ≥ y ≥ 0, and its counts with it.
     distinct, which = distinct_rows(positions)
-    return (sector_values(scenario, distinct)[which] * shares_of(counts)).sum(axis=1)
+    images = (symmetries(scenario.dim) @ distinct.T).T
+    turn = (np.arange(scenario.dim, 0, -1) @ images).argmax(axis=1)
+    turned, among = distinct_rows(images[np.arange(len(turn)), :, turn])
+    back = permutations(SECTOR_SIGNS[scenario.dim]).argsort(axis=1)[turn]
+    values = sector_values(scenario, turned)[among[:, None], back]
+    return (values[which] * shares_of(counts)).sum(axis=1)
 
 
 def checked_counts(scenario: Scenario, counts: object) -> Array:
@@ -111,8 +118,8 @@ def _on_grid(scenario: Scenario) -> tuple[Array, Array]:
 
 
 def _solve(scenario: Scenario, shares: Array) -> Array:
-    grid, table = _on_grid(scenario)
-    return maximise_mixtures(quick_sector_values(scenario), grid, table, shares)
+    cell = at_unit_load(scenario)
+    return maximise_mixtures(quick_sector_values(cell), *_on_grid(cell), shares)
 
 
 def maximise_mixtures(

@@ -13,9 +13,10 @@ import numpy as np
 
 from uavgym.scenario import Scenario
 from uavgym.scenario.geometry import SECTOR_SIGNS, Array
-from uavgym.theory.payoff import is_step, radial_integral
+from uavgym.theory.payoff import is_papers_throughput, is_step, radial_integral
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_RULE, _SHORT_RULE = map(np.polynomial.legendre.leggauss, (32, 16))
+_SHORT = 2.2  # a range of t over which the short rule gives the paper's throughput to rounding
 _POSITIONS_AT_ONCE = 512
 
 
@@ -56,10 +57,10 @@ def _segment(scenario: Scenario, x: Array) -> Array:
 
 def _corner(scenario: Scenario, x: Array, y: Array) -> Array:
     """The payoff's integral over [0, x] × [0, y], for x and y of either sign."""
-    sign = np.sign(x) * np.sign(y)
-    x, y = np.broadcast_arrays(np.abs(x), np.abs(y))
+    sign, x, y = np.sign(x) * np.sign(y), np.abs(x), np.abs(y)
     if is_step(scenario):
         return sign * sum(s * _disk_overlap(edge, x, y) for s, edge in _signed_edges(scenario))
+    x, y = np.broadcast_arrays(x, y)
     return sign * (_triangle(scenario, x, y) + _triangle(scenario, y, x))
 
 
@@ -73,8 +74,8 @@ def _disk_overlap(radius: float, x: Array, y: Array) -> Array:
         return (u * height + radius**2 * np.arctan2(u, height)) / 2
 
     x, y = np.minimum(x, radius), np.minimum(y, radius)
-    full_height = np.minimum(x, np.sqrt((radius - y) * (radius + y)))
-    return y * full_height + under_arc(x) - under_arc(full_height)
+    level = np.sqrt((radius - y) * (radius + y))  # as far as the top side is inside the disk
+    return np.where(x <= level, x * y, y * level + under_arc(x) - under_arc(level))
 
 
 def _triangle(scenario: Scenario, x: Array, y: Array) -> Array:
@@ -88,11 +89,16 @@ def _triangle(scenario: Scenario, x: Array, y: Array) -> Array:
     if not isinstance(scenario.channel, str):  # a user's gain may ripple or jump anywhere
         stops += [np.arcsinh(y / x * part / 6) for part in range(1, 6)]
         stops = list(np.sort(stops, axis=0))
-    total = np.zeros(x.shape)
-    for low, high in pairwise(stops):
-        half = (high - low) / 2
-        secant = np.cosh((low + half)[..., None] + half[..., None] * _NODES)
-        total += (radial_integral(scenario)(x[..., None] * secant) / secant) @ _WEIGHTS * half
+    return sum((_wedge(scenario, x, *ends) for ends in pairwise(stops)), np.zeros(x.shape))
+
+
+def _wedge(scenario: Scenario, x: Array, low: Array, high: Array) -> Array:
+    """The part of that triangle from t = `low` to `high`, by Gauss's rule."""
+    total, short = np.empty(x.shape), (high - low <= _SHORT) & is_papers_throughput(scenario)
+    for part, (nodes, weights) in (short, _SHORT_RULE), (~short, _RULE):
+        half = (high - low)[part] / 2
+        secant = np.cosh((low[part] + half)[:, None] + half[:, None] * nodes)
+        total[part] = (radial_integral(scenario)(x[part, None] * secant) / secant) @ weights * half
     return total
 
 

@@ -10,10 +10,11 @@ from uavgym.optimum.placement.batches import batches
 from uavgym.optimum.placement.ground import Ground, Nodes, Scattered
 from uavgym.optimum.placement.laws import size_law
 from uavgym.optimum.placement.shortcuts.lone import best_rows, is_summed, means_at, settled_nodes
-from uavgym.optimum.placement.shortcuts.open_squares import OpenSquares
+from uavgym.optimum.placement.shortcuts.open_squares import OpenSquares, open_squares
 from uavgym.optimum.placement.shortcuts.overview import on_a_grain
 from uavgym.optimum.placement.values import Valuer
 from uavgym.scenario.geometry import Array
+from uavgym.scenario.settings import at_unit_load
 from uavgym.world.cell_radio import CellRadio
 from uavgym.world.hover import HoverPoints
 
@@ -133,7 +134,7 @@ class Expected:
 
     @cached_property
     def _squares(self) -> OpenSquares | None:
-        return OpenSquares(self.scenario, self.ground.grid) if self._alike else None
+        return open_squares(at_unit_load(self.scenario), self.ground.grid) if self._alike else None
 
     @cached_property
     def _accurate(self) -> Valuer:

@@ -4,7 +4,7 @@ Every square is then alike, so one table of mean payoffs, by offset and altitude
 """
 
 import math
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from uavgym.world.sensors import Grid
 
 _LEVELS = 33  # of altitude in the table of means
 _STRIDES = 33  # of a climb's first length, in a half-width
+_RULES = {order: np.polynomial.legendre.leggauss(order) for order in (2, 3)}
 
 
 class OpenSquares:
@@ -60,11 +61,12 @@ class OpenSquares:
 
     def _layer(self, altitude: float, order: int) -> Array:
         """The means at one altitude, by steps of offset in x and y, from Gauss's rule."""
-        half, (nodes, weights) = self._per_half, np.polynomial.legendre.leggauss(order)
+        half, (nodes, weights) = self._per_half, _RULES[order]
         cells = 2 * half * self.grid.side + 8  # past the cell, to keep the spline's end away
         line = (np.arange(cells)[:, None] + (nodes + 1) / 2).ravel() * self._step
-        radii = np.sqrt(line[:, None] ** 2 + line**2)
-        payoff = self._payoff(self._snr(radii, altitude))
+        squared = line[:, None] ** 2 + line**2
+        payoff, lower = np.empty_like(squared), np.tri(len(line), dtype=bool)  # the rest mirrors it
+        payoff[lower] = payoff.T[lower] = self._payoff(self._snr(np.sqrt(squared[lower]), altitude))
         table = np.einsum(
             "iajb,a,b->ij", payoff.reshape(cells, order, cells, order), weights, weights
         )
@@ -185,6 +187,12 @@ class OpenSquares:
         by_row[owner, np.arange(len(owner)) - first[owner]] = values
         best = found[first + first_best(by_row, ROUNDING)]
         return np.c_[best[:, :2], self._altitude(best[:, 2])]
+
+
+@lru_cache(maxsize=8)
+def open_squares(scenario: Scenario3D, grid: Grid) -> OpenSquares:
+    """One for all the searches over a cell, since its tables take a while to build."""
+    return OpenSquares(scenario, grid)
 
 
 def _in_disc(x: Array, y: Array, radius: Array) -> Array:
