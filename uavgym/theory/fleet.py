@@ -7,7 +7,7 @@ fades is a Sobol sum; the user's own UAV is summed exactly, with the weights q0,
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from uavgym.world.fleet import Layout
 
 _POINTS = 2**17
 _SAMPLED = 24  # the nearest interferers; the others stand at their mean power
-_LINKS_AT_ONCE = 2**17
+_LINKS_AT_ONCE = 2**15
 
 
 def fleet_value(scenario: Scenario, cells: int, beta: float, over: str = "fleet") -> float:
@@ -90,20 +90,24 @@ def _value(scenario: Scenario, layout: Layout, over: str) -> Callable[[float], f
     weights[0], weights[1 + sector_of(user), np.arange(_POINTS)] = q0, q1
 
     offsets, far = _interferers(scenario, layout, near)
-    gaps = offsets[:, :, cell] - user[:, None]  # (dim, near, points), user to interferer's centre
-    shifts = moves[:, states]
+    gaps = (
+        offsets.take(cell, axis=2) - user[:, None]
+    )  # (dim, near, points), user to interferer's centre
+    shifts = moves.take(states, axis=1)
+    noise, size = 1 + far[cell], _LINKS_AT_ONCE // max(near, 8)
 
-    def power(gap: Array) -> Array:
-        return scenario.snr(np.sqrt((gap * gap).sum(axis=0)))
+    def power(starts: Array, steps: Array, beta: float) -> Array:
+        """From UAVs that have moved by β steps, each from its start as the user sees it."""
+        squares = [(start + beta * step) ** 2 for start, step in zip(starts, steps, strict=True)]
+        return scenario.snr_at_squared(reduce(np.add, squares))
 
     def value(beta: float) -> float:
-        total, step = 0.0, _LINKS_AT_ONCE // max(near, 8)
-        for start in range(0, _POINTS, step):
-            part = slice(start, start + step)
-            others = power(gaps[..., part] + beta * shifts[..., part]) * fades[:, part]
-            own = power(beta * moves[:, :, None] - user[:, None, part]) * own_fade[part]
-            sinr = own / (1 + far[cell[part]] + others.sum(axis=0))
-            total += float((weights[:, part] * radio.payoff(scenario, sinr)).sum())
+        total = 0.0
+        for part in (slice(first, first + size) for first in range(0, _POINTS, size)):
+            others = power(gaps[..., part], shifts[..., part], beta) * fades[:, part]
+            own = power(-user[:, None, part], moves[:, :, None], beta)
+            sinr = own * (own_fade[part] / (noise[part] + others.sum(axis=0)))
+            total += float(np.vdot(weights[:, part], radio.payoff(scenario, sinr)))
         return sectors * total / _POINTS
 
     return value
