@@ -1,8 +1,8 @@
 """What a placement can expect to earn, given the counts, by the env's own radio."""
 
 import math
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,14 +12,19 @@ from uavgym.optimum.placement.crowding import Crowding
 from uavgym.optimum.placement.ground import Ground
 from uavgym.optimum.placement.samples import Payout, drawn, slots_for, squares_of
 from uavgym.scenario.geometry import Array
+from uavgym.theory.counts import distinct_rows
 from uavgym.world.cell_radio import CellRadio
 from uavgym.world.radio import rate
 
-_LINKS = 2**17  # at once
+_LINKS, _MOST_TABLED = 2**17, 2**21  # at once
 _STREAM = 0x7A1  # sets the simulated users apart from those of any search
 _MOST_SIMULATED = 2**16  # users, over all the slots of one count vector
 _FEWEST_NODES = 13  # in a square
 _MOST_SAMPLED = 1024  # users; with more, the loads' spread adds under 0.1% to fairness
+
+_Job = tuple[Array, Callable[[], Array]]  # some rows, and what gives their values
+# (n,) rows and (slots, n) sets of nodes -> (transmitters, slots, n, nodes) mean SNRs
+_Links = Callable[[Array, Array], Array]
 
 
 class Valuer:
@@ -42,8 +47,8 @@ class Valuer:
 
     def __call__(self, counts: Array, positions: Array) -> Array:
         """(n,) for (n, squares) counts and (n, uavs, 3) metres. An empty cell earns 0."""
-        values, jobs = np.zeros(len(counts)), self._kind.jobs(counts)
-        found = spread(lambda job: self._kind.values(*job, positions), jobs, "valuing placements")
+        values, jobs = np.zeros(len(counts)), self._kind.jobs(counts, positions)
+        found = spread(lambda job: job[1](), jobs, "valuing placements")
         for (rows, _), own in zip(jobs, found, strict=True):
             values[rows] = own
         return values
@@ -61,12 +66,12 @@ class _Simulated:
     def _slots(self, k: int) -> int:
         return min(slots_for(self._wanted, k), math.ceil(_MOST_SIMULATED / k))
 
-    def jobs(self, counts: Array) -> list[tuple[Array, Any]]:
+    def jobs(self, counts: Array, positions: Array) -> list[_Job]:
         counts, transmitters = np.rint(counts), self._radio.transmitters
         runs = alike(counts.sum(axis=1), lambda k: _LINKS / (self._slots(k) * k * transmitters))
-        return [(rows, counts[rows]) for rows in runs]
+        return [(rows, partial(self._values, rows, counts[rows], positions)) for rows in runs]
 
-    def values(self, rows: Array, counts: Array, positions: Array) -> Array:
+    def _values(self, rows: Array, counts: Array, positions: Array) -> Array:
         radio, k = self._radio, round(counts[0].sum())
         slots, keys = self._slots(k), rows.tolist() if self._varied else [0]
         rngs = [np.random.default_rng([_STREAM, self._seed, key]) for key in keys]
@@ -100,19 +105,31 @@ class _OnNodes:
             strata = rng.permuted(np.broadcast_to(np.arange(shape[-1]), shape), axis=-1)
             self._fades = fading.quantile((strata + rng.random(shape)) / shape[-1])
 
-    def jobs(self, counts: Array) -> list[tuple[Array, Any]]:
-        links = self._radio.transmitters * self._weights.shape[1]
+    def jobs(self, counts: Array, positions: Array) -> list[_Job]:
+        each = self._radio.transmitters * self._weights.shape[1]
+        links = self._links(positions, each * np.count_nonzero(counts))
         return [
-            (rows[part], batch.take(part))
+            (rows[part], partial(self._values, rows[part], batch.take(part), links))
             for rows, batch in batches(counts, 2**14)
-            for part in parts(len(rows), _LINKS / (links * batch.slots))
+            for part in parts(len(rows), _LINKS / (each * batch.slots))
         ]
 
-    def values(self, rows: Array, batch: Batch, positions: Array) -> Array:
+    def _links(self, positions: Array, wanted: int) -> _Links:
+        """Where the rows share a few points, a table of their links costs less than `wanted`."""
+        radio, places = self._radio, self._places
+        points, which = distinct_rows(positions.reshape(-1, 3))
+        if not 0 < len(points) * self._weights.size <= min(wanted / 2, _MOST_TABLED):
+            air = positions.T[:, :, None, :, None]
+            return lambda rows, sets: radio.mean_snr(air[:, :, :, rows], places[:, sets])
+        table = radio.mean_snr(points.T[..., None, None], places)  # the stations come last
+        stations = np.tile(np.arange(len(points), len(table)), (len(positions), 1))
+        transmitters = np.c_[which.reshape(len(positions), -1), stations].T
+        return lambda rows, sets: table[transmitters[:, None, rows], sets]
+
+    def _values(self, rows: Array, batch: Batch, links: _Links) -> Array:
         radio, scenario, utility = self._radio, self._radio.scenario, self._radio.scenario.utility
         sets, users = batch.squares + rows % self._variants * self._squares, batch.users
-        places, weights, total = self._places[:, sets], self._weights[sets], users.sum(axis=0)
-        snr = radio.mean_snr(positions[rows].T[:, :, None, :, None], places)
+        snr, weights, total = links(rows, sets), self._weights[sets], users.sum(axis=0)
         server, sinr = radio.join(snr, None if self._fades is None else self._fades[:, sets])
         payoff = sinr >= scenario.threshold if utility.counts_successes else rate(sinr)
         if utility.is_link_mean:
