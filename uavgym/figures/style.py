@@ -31,6 +31,7 @@ _COLOURS = {
     "dqn": "#CC6677",
 }
 SERIES = ("#332288", "#44AA99", "#999933", "#882255", "#88CCEE")  # for curves that are not policies
+_DPI = 150
 
 
 def colour_of(policy: str) -> str:
@@ -59,7 +60,12 @@ def save_figure(figure: Figure, *paths: Path) -> None:
     """Write one file for each path, in the format of its suffix."""
     from matplotlib import rc_context
 
+    # Lay it out now, or savefig would draw it once more for each file to do so.
+    figure.set_dpi(_DPI)
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
     for path in paths:
         with atomic(path) as scratch, rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3
-            figure.savefig(scratch, dpi=150)
-        figure.set_layout_engine("none")  # the layout is done, and takes as long as the drawing
+            figure.savefig(scratch, dpi=_DPI)

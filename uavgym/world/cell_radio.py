@@ -77,8 +77,12 @@ class CellRadio:
         for rival in range(1, len(power)):
             stronger = mean_snr[rival] > strongest
             strongest = np.maximum(strongest, mean_snr[rival])
-            others = others + np.where(stronger, own, power[rival])
-            own = np.where(stronger, power[rival], own)
+            if fades is None:  # the same choice, several times as fast
+                lost, own = np.minimum(own, power[rival]), strongest
+            else:
+                lost = np.where(stronger, own, power[rival])
+                own = np.where(stronger, power[rival], own)
+            others = others + lost
             np.maximum(server, stronger * rival, out=server)
         return server, own / (1 + others) if self.shared and len(power) > 1 else own
 

@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from uavgym.scenario.geometry import Array
+from uavgym.theory.displacement import poisson_pmf
 
 ROUNDING = 1e-5  # relative: covers single precision, and the table of payoffs under fading
 
@@ -93,9 +94,7 @@ class Rewards:
 
     def by_place(self, crowd: HiddenCrowd) -> Array:
         """(places, points) before the counts are known."""
-        from scipy.stats import poisson
-
         mean = crowd.mean_users
         users = np.arange(1, int(mean + 12 * mean**0.5 + 30))
-        scale = poisson.pmf(users, mean) @ (users * self.weight(users))
+        scale = poisson_pmf(users, mean) @ (users * self.weight(users))
         return scale * np.einsum("pj,jxp->px", crowd.chances, self.values)
