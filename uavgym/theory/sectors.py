@@ -95,10 +95,11 @@ def _triangle(scenario: Scenario, x: Array, y: Array) -> Array:
 def _wedge(scenario: Scenario, x: Array, low: Array, high: Array) -> Array:
     """The part of that triangle from t = `low` to `high`, by Gauss's rule."""
     total, short = np.empty(x.shape), (high - low <= _SHORT) & is_papers_throughput(scenario)
+    integral = radial_integral(scenario)
     for part, (nodes, weights) in (short, _SHORT_RULE), (~short, _RULE):
-        half = (high - low)[part] / 2
-        secant = np.cosh((low[part] + half)[:, None] + half[:, None] * nodes)
-        total[part] = (radial_integral(scenario)(x[part, None] * secant) / secant) @ weights * half
+        if len(half := (high - low)[part] / 2):
+            secant = np.cosh((low[part] + half)[:, None] + half[:, None] * nodes)
+            total[part] = (integral(x[part, None] * secant) / secant) @ weights * half
     return total
 
 

@@ -6,6 +6,7 @@ bandwidth over the number of users. A table of those means makes the search glob
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ def is_summed(radio: CellRadio) -> bool:
     return radio.uavs == 1 and utility.is_link_mean and (fading is None or not radio.shared)
 
 
+@lru_cache(maxsize=8)
 def quick_payoff(scenario: Scenario) -> Callable[[Array], Array]:
     """`mean_payoff`, from a table where it would be slow."""
     if scenario.fading is None:
