@@ -19,9 +19,31 @@ def pytest_collection_finish():
 
 
 @pytest.fixture
-def few_searches(monkeypatch):
-    """For a test that needs a score, and not a sharp one. Nothing that is cached can change."""
-    monkeypatch.setattr("uavgym.optimum.placement.scale.MOST_VECTORS", 128)
+def rough_baselines(monkeypatch):
+    """For a test that needs baselines and a score, and not sharp ones.
+
+    The same searches run on fewer samples, and their answers go to a cache of their own.
+    """
+    from uavgym.optimum.placement.sampled import OPEN, RUGGED
+
+    sizes = {
+        "baselines.deploy_tuning._LINKS": 2**13,
+        "baselines.deploy_tuning._SEARCHED_ROWS": 8,
+        "baselines.practice._SLOTS": 10,
+        "optimum.placement.fixed._SAMPLED_EFFORT": 1 / 16,
+        "optimum.placement.scale.MOST_VECTORS": 128,
+        "optimum.placement.search.OPEN": [stage.with_effort(1 / 64) for stage in OPEN],
+        "optimum.placement.search.RUGGED": [stage.with_effort(1 / 64) for stage in RUGGED],
+        "optimum.flight.formations._FINE": 6,
+        "optimum.flight.formations._FIXED_SWEEPS": 1,
+        "optimum.flight.sampled_planner._MOST_EFFORT": 1,
+        "optimum.flight.sampled_planner._MOST_FORMATIONS": 2,
+        "optimum.flight.scale._SAMPLES": 6400,
+        "optimum.flight.scale._SLOTS": 640,
+    }
+    for name, size in sizes.items():
+        monkeypatch.setattr(f"uavgym.{name}", size)
+    monkeypatch.setenv("UAVGYM_CACHE", os.path.join(_CACHE.name, "rough"))
 
 
 @pytest.fixture

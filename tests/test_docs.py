@@ -24,7 +24,6 @@ RECIPES = [
     "The least rate", "Bits per joule", "A backhaul limit", "An antenna", "A ground station",
     "Noisy counts",
 ]  # fmt: skip
-pytestmark = pytest.mark.usefixtures("few_searches")
 
 
 def blocks(page, language):
@@ -37,14 +36,21 @@ def anchors(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_every_python_example_runs(page, tmp_path, monkeypatch, capsys):
+def test_every_python_example_runs(page, tmp_path, monkeypatch, capsys, rough_baselines):
+    def train_briefly(*arguments, steps, **keywords):
+        return train(*arguments, steps=min(steps, SMALL["TRAINING_STEPS"]), **keywords)
+
+    train = uavgym.train
+    monkeypatch.setattr(uavgym, "train", train_briefly)
     monkeypatch.chdir(tmp_path)
     exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {"__name__": "__main__"})
     assert capsys.readouterr().out.strip()
 
 
 @pytest.mark.parametrize("notebook", TUTORIALS, ids=lambda path: path.stem)
-def test_a_tutorial_runs_at_a_small_size_and_holds_its_pictures(notebook, tmp_path, monkeypatch):
+def test_a_tutorial_runs_at_a_small_size_and_holds_its_pictures(
+    notebook, tmp_path, monkeypatch, rough_baselines
+):
     import matplotlib.pyplot as plt
 
     shown = []

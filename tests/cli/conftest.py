@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from engines import in_process  # noqa: F401
 from pyproj import Geod
 
 from uavgym.figures.style import save_figure
@@ -12,7 +13,7 @@ CENTER = (48.2, 16.37)
 
 
 @pytest.fixture(autouse=True)
-def _quick(few_searches):
+def _quick(rough_baselines):
     """These tests are of the command, and those of `optimum` hold the scores to account."""
 
 

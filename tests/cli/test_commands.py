@@ -121,7 +121,7 @@ def test_watch_draws_a_frame_a_step_on_the_same_users(run, document, flags):
     assert (left != right).sum() < 0.05 * left.sum()
 
 
-def test_sweep_merges_flags_over_its_file(run):
+def test_sweep_merges_flags_over_its_file(run, in_process):
     Path("s.toml").write_text("mean_users = [1, 2]\nseeds = [0]\nsteps = 128\n")
     status, table, _ = run(
         "sweep", "s.toml", "--mean-users", "3", "--eval-steps", 200, "--workers", 1

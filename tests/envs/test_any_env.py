@@ -39,7 +39,10 @@ def test_both_checkers_pass_without_a_warning(env_id):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        teams = [{"uavs": 3}, {"uavs": 2, "buildings": "urban", "half_width": 100}]
+        teams = [
+            {"uavs": 3},
+            {"uavs": 2, "buildings": "urban", "half_width": 100, "ground_step": 10},
+        ]
         for keywords in modes_of(env_id) + teams * (env_id in IDS_3D):
             check_env(gym.make(env_id, **keywords).unwrapped)
             sb3_check_env(gym.make(env_id, **keywords))

@@ -28,8 +28,10 @@ def urban_snr(user, uav, noise_dbm, clear=None):
 def plainly(users, uavs, spectrum="shared", bandwidth_mhz=1, city=None):
     """Each user's rate, and the five measures, one user at a time."""
     noise, joined, sinrs = -110 + 10 * math.log10(bandwidth_mhz), [], []
-    for user in users:
-        sight = [city and bool(city.line_of_sight([uav], [user])[0]) for uav in uavs]
+    sights = [
+        city.line_of_sight(uav, users).tolist() if city else [None] * len(users) for uav in uavs
+    ]
+    for user, *sight in zip(users, *sights, strict=True):
         heard = [
             urban_snr(user, *pair) for pair in zip(uavs, [noise] * len(uavs), sight, strict=True)
         ]

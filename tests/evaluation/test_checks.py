@@ -58,6 +58,7 @@ def charge_for_each_step(monkeypatch):
         (lambda: gym.make("UAVFlight3D-v0", 5, **SMALL), charge_for_each_step),
     ],
 )
+@pytest.mark.usefixtures("rough_baselines")
 def test_physics_that_changes_behind_the_references_back_withholds_all_scores(
     make, alter, monkeypatch
 ):
@@ -140,6 +141,7 @@ STEPPED = SMALL | {"action_mode": "discrete"}
         lambda own: line(channel=own),
     ],
 )
+@pytest.mark.usefixtures("rough_baselines")
 def test_a_part_that_is_altered_after_its_optimum_was_found_withholds_all_scores(make):
     def centred(env):
         return compare({"center": Center(env)}, env, 500)

@@ -68,7 +68,8 @@ def test_without_a_scale_only_a_function_that_remembers_gets_the_wider_interval(
 
 @pytest.mark.parametrize("env_id", IDS)
 def test_a_baseline_a_model_and_a_function_meet_the_same_users_and_fades(env_id):
-    env = gym.make(env_id, rician_k_db=0)
+    keywords = {"rician_k_db": 0, "mean_users": 1}  # few count vectors for `exact` to ask about
+    env = gym.make(env_id, **keywords)
     voter = MajorityVote(env)
     policies = {
         "majority-vote": voter,
@@ -77,7 +78,7 @@ def test_a_baseline_a_model_and_a_function_meet_the_same_users_and_fades(env_id)
         "method": voter.predict,
     }
     first, *others = compare(policies, env, 450, seed=5).results
-    assert evaluate(voter, gym.make_vec(env_id, 2, rician_k_db=0), 450, seed=5) == first
+    assert evaluate(voter, gym.make_vec(env_id, 2, **keywords), 450, seed=5) == first
     assert evaluate(voter, env, 450, seed=6).mean != first.mean
     for other in others:
         assert (other.mean, other.exact) == pytest.approx((first.mean, first.exact))
@@ -147,7 +148,7 @@ def test_score_is_none_with_nothing_to_gain_and_stays_sharp_where_exact_is_too_l
 
 @pytest.mark.parametrize("env_id", IDS[1:])
 def test_a_policy_is_scored_through_its_wrappers_on_the_unshaped_reward(env_id):
-    wrappers, env = gym.wrappers, gym.make(env_id)
+    wrappers, env = gym.wrappers, gym.make(env_id, mean_users=1)
     voter = MajorityVote(env)
     plain = evaluate(voter, env, 300)
     shaped = wrappers.TransformReward(wrappers.RecordEpisodeStatistics(env), lambda r: 0)

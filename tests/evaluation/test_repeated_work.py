@@ -26,6 +26,7 @@ def calls_of(monkeypatch, owner, name):
 
 
 @pytest.mark.parametrize("best", COSTLY)
+@pytest.mark.usefixtures("rough_baselines")
 def test_a_scales_1_is_played_again_only_on_other_users_or_physics(best, monkeypatch):
     env_id, keywords = COSTLY[best]
     env, plays = gym.make(env_id, **keywords), calls_of(monkeypatch, Schedule, "play")

@@ -76,6 +76,7 @@ def test_there_is_no_verdict_below_ten_held_out_slots(lopsided, slots, judged):
     assert any("No verdicts" in note for note in table.notes) != judged
 
 
+@pytest.mark.usefixtures("rough_baselines")
 def test_the_bound_is_withheld_from_a_wrapper_that_shows_more_than_the_counts():
     class ShowsReward(gym.Wrapper):
         def step(self, action):

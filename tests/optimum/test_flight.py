@@ -249,6 +249,7 @@ class Stadium:
     ("users", "uavs", "in_city"),
     [("markov", 2, True), ("gauss-markov", 1, False), ("trace", 2, True), ("own", 1, True)],
 )
+@pytest.mark.usefixtures("rough_baselines")
 def test_each_baseline_flies_if_it_is_listed_and_is_refused_if_not(lopsided, users, uavs, in_city):
     keywords = {"uavs": uavs, "half_width": 1000, "position_step": 500, "altitude": 100, "grid": 2}
     if in_city:

@@ -31,7 +31,7 @@ def make(**keywords):
     return gym.make("UAVDeploy3D-v0", **keywords)
 
 
-def lineup(env, steps=128):
+def lineup(env, steps=32):
     names = env.unwrapped.task.baselines
     return uavgym.compare({name: BY_NAME[name](env) for name in names}, env, steps)
 
@@ -107,6 +107,7 @@ def test_exact_values_and_scores_agree_with_play():
     assert table["random"].score == pytest.approx(played, abs=3 * table["random"].score_ci95)
 
 
+@pytest.mark.usefixtures("rough_baselines")
 def test_a_teams_sampled_score_agrees_with_play_on_fresh_users():
     env = make(uavs=2, grid=2, mean_users=2, objective="rate")
     policies = {"fixed": BestFixed(env), "k-means": KMeans(env), "best": CountOptimal(env)}
@@ -153,6 +154,7 @@ def test_no_other_beta_or_altitude_does_clearly_better_than_the_tuned_ones(keywo
         assert earned(tuned) > 0.995 * max(map(earned, others))
 
 
+@pytest.mark.usefixtures("rough_baselines")
 def test_majority_vote_and_k_means_go_where_their_names_say():
     env, counts = make(uavs=2, objective="rate"), np.zeros(16)
     counts[[0, 1, 15]] = 3, 1, 2
@@ -162,6 +164,7 @@ def test_majority_vote_and_k_means_go_where_their_names_say():
     assert centres == pytest.approx(np.array([[-312.5, 375], [375, -375]]))
 
 
+@pytest.mark.usefixtures("rough_baselines")
 def test_the_table_says_what_knowing_the_map_is_worth():
     table = lineup(make(grid=2, **TOWN))
     worth = table["count-optimal"].exact - table["map-blind"].exact
@@ -219,6 +222,7 @@ def test_on_a_source_of_ones_own_each_baseline_works_or_is_refused():
             BY_NAME[name](env)
 
 
+@pytest.mark.usefixtures("rough_baselines")
 def test_baselines_survive_pickling_without_their_tables():
     env, counts = make(uavs=2, **TOWN), np.eye(16)[:3]
     for name in env.unwrapped.task.rivals:

@@ -206,6 +206,7 @@ def town():
 
 
 @pytest.mark.parametrize("uavs", [1, 2])
+@pytest.mark.usefixtures("rough_baselines")
 def test_a_map_of_a_citys_own_links_gives_the_citys_scores(town, uavs):
     keywords, radio_map = town
     shared = {"uavs": uavs, "grid": 2, "max_episode_steps": 5}

@@ -145,6 +145,7 @@ def test_a_table_of_clear_or_blocked_links_pays_as_its_city(city, city_table, en
 
 
 @pytest.mark.parametrize(("env_id", "best"), [(DEPLOY, "CountOptimal"), (FLIGHT, "Planner")])
+@pytest.mark.usefixtures("rough_baselines")
 def test_a_table_of_clear_or_blocked_links_scores_as_its_city(city, city_table, env_id, best):
     def scores(**keywords):
         env = gym.make(

@@ -80,6 +80,7 @@ def test_baselines_score_as_theory_says_and_are_played_once(short, run, in_proce
     assert (elsewhere.ran, elsewhere.scores) == (2, load_suite("runs/suite").scores)
 
 
+@pytest.mark.usefixtures("rough_baselines")
 def test_a_score_is_what_evaluate_gives_with_the_tasks_seed_and_steps(
     short, tmp_path, in_process, monkeypatch
 ):

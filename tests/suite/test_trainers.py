@@ -253,6 +253,7 @@ def test_an_env_that_is_not_the_task_gets_no_score(make, named, tmp_path, in_pro
     assert named in failure and "train" not in scores(suite)
 
 
+@pytest.mark.usefixtures("rough_baselines")
 def test_a_discrete_mode_is_scored_from_the_tasks_own_zero(tmp_path, in_process, monkeypatch):
     keywords = {"grid": 2, "altitude_step": 150}  # the hover points end 100 m below the ceiling
     monkeypatch.setitem(TASKS, "altitude", replace(TASKS["altitude"], keywords=keywords))
@@ -269,6 +270,7 @@ def test_a_discrete_mode_is_scored_from_the_tasks_own_zero(tmp_path, in_process,
     assert on_its_own.score > scores(suite)["train"] + 0.01
 
 
+@pytest.mark.usefixtures("rough_baselines")
 def test_a_flight_from_another_start_gets_no_score(tmp_path, in_process, monkeypatch):
     # Few hover points make the reference cheap.
     cheap = replace(TASKS["flight"], keywords={"position_step": 500, "altitude": 100, "grid": 1})

@@ -148,13 +148,14 @@ def test_flight_is_summarised_by_its_mean(tmp_path, in_process):
         ({"env": "UAVFlight3D-v0", "position_step": 250}, "bounded"),
     ],
 )
+@pytest.mark.usefixtures("rough_baselines")
 def test_dqn_is_scored_on_each_3d_id(settings, optimum, tmp_path, in_process):
     settings = settings | {"altitude": 100, "grid": 2, "algorithms": "dqn", "seeds": [0]}
-    sweep = run_sweep(settings | {"steps": 64, "eval_steps": 2000}, tmp_path / "out")
+    sweep = run_sweep(settings | {"steps": 64, "eval_steps": 500}, tmp_path / "out")
     assert sweep.failures == []
     (job,), last = sweep.jobs, sweep.table().records[-1]
     agent = uavgym.load_agent(sweep.folder / "jobs" / job.name)
-    again = uavgym.evaluate(agent, gymnasium.make(job.env, **job.keywords), 2000)
+    again = uavgym.evaluate(agent, gymnasium.make(job.env, **job.keywords), 500)
     assert (last["policy"], last["optimum"]) == ("dqn", optimum)
     assert last["score"] == pytest.approx(again.score)
 

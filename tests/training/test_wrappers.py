@@ -24,7 +24,7 @@ from uavgym.training.saving import read_curve, read_record, task_for
 PAPER, FLIGHT = "UAVDeploy2D-v0", "UAVFlight2D-v0"
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def small_sample(monkeypatch):
     """Fitting a network's scaling is most of the time of a run of a few steps."""
     monkeypatch.setattr("uavgym.training.wrapped._SAMPLE", 128)
@@ -39,7 +39,8 @@ def as_dict(env):
     return wrappers.TransformObservation(env, lambda o: {"counts": o, "any": int(o[0] > 0)}, space)
 
 
-def test_an_agent_trained_on_rescaled_actions_scores_well_on_them():
+def test_an_agent_trained_on_rescaled_actions_scores_well_on_them(monkeypatch):
+    monkeypatch.undo()  # this one has the full sample
     env = rescaled("UAVDeploy1D-v0")
     assert uavgym.evaluate(uavgym.train(env, steps=12_000), env, 500).score > 0.9
 
@@ -73,12 +74,13 @@ def test_a_reward_wrapper_decides_what_is_learned():
         (lambda: rescaled(FLIGHT), "sac"),
     ],
 )
-def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path, small_sample):
+def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path):
     env = make()
     model = uavgym.train(env, tmp_path, steps=128, algorithm=algorithm)
     loaded = uavgym.load_agent(tmp_path)
     assert loaded.observation_space == env.observation_space
-    assert uavgym.evaluate(loaded, env, 200).mean == uavgym.evaluate(model, env, 200).mean
+    earned = uavgym.evaluate(model, env, 200, exact=False).mean
+    assert uavgym.evaluate(loaded, env, 200).mean == earned
     assert uavgym.train(make(), tmp_path, steps=256, resume=True).num_timesteps >= 256
 
     name = read_record(tmp_path)["wrappers"][0]
@@ -88,7 +90,7 @@ def test_a_wrapped_agent_is_saved_loaded_and_resumed(make, algorithm, tmp_path, 
         uavgym.train(env.unwrapped.task, tmp_path, resume=True)
 
 
-def test_plain_stable_baselines_opens_a_wrapped_agent(tmp_path, small_sample):
+def test_plain_stable_baselines_opens_a_wrapped_agent(tmp_path):
     seen = np.float32([[2, 0, 1, 0]])
     for folder, env in enumerate((rescaled(), wrappers.NormalizeReward(rescaled()))):
         model = uavgym.train(env, tmp_path / str(folder), steps=128)
@@ -212,7 +214,7 @@ def test_an_env_that_is_only_recorded_gets_the_bare_recipe():
     ).all()
 
 
-def test_commands_take_an_agent_whose_wrappers_left_its_spaces_alone(tmp_path, small_sample):
+def test_commands_take_an_agent_whose_wrappers_left_its_spaces_alone(tmp_path):
     env = wrappers.NormalizeReward(wrappers.RecordEpisodeStatistics(gym.make(PAPER)))
     uavgym.train(env, tmp_path, steps=64)
     assert task_for(tmp_path, None, {}) == env.unwrapped.task
@@ -248,7 +250,7 @@ def test_a_callback_may_be_a_function():
     "change",
     [lambda env: env.set_options({"mean_users": 9}), lambda env: env.set_attr("mean_users", 9)],
 )
-def test_a_callback_cannot_seem_to_change_a_setting(make, change, small_sample):
+def test_a_callback_cannot_seem_to_change_a_setting(make, change):
     class Curriculum(BaseCallback):
         def _on_step(self):
             change(self.training_env)
