@@ -13,6 +13,7 @@ from uavgym.optimum.placement.batches import batches
 from uavgym.optimum.placement.controls import adjusted, controls
 from uavgym.optimum.placement.crowding import Crowding
 from uavgym.optimum.placement.laws import draw_counts, every_count
+from uavgym.optimum.placement.values import Valuer
 from uavgym.world.users import Users
 
 TOWN = {"buildings": "urban", "half_width": 150, "position_step": 50, "ground_step": 10}
@@ -109,3 +110,27 @@ def test_intervals_with_control_variates_cover_the_exact_mean_and_are_narrower()
         covered += abs(mean - truth) <= ci95
         assert ci95 < worth(counts).std() / math.sqrt(512)
     assert 180 <= covered <= 198
+
+
+@pytest.mark.parametrize(
+    "keywords", [{}, {"ground_stations": [(50, 0, 30)], "rician_k_db": 3}, TOWN]
+)
+def test_rows_that_share_points_have_the_values_that_they_have_without_the_table(
+    keywords, monkeypatch
+):
+    task, rng = task_of(uavs=2, objective="rate", grid=2, **keywords), np.random.default_rng(0)
+    teams = rng.choice(rng.choice(task.hover.points[task.hover.free], 3), (60, 2))
+    counts = rng.poisson(1, (60, 4)).astype(float)
+    valuer = Valuer(task.radio, task.placers.even.ground, 200, variants=4)
+    tabled = valuer(counts, teams)
+    monkeypatch.setattr("uavgym.optimum.placement.values._MOST_TABLED", 0)
+    assert tabled == pytest.approx(valuer(counts, teams), rel=1e-12) and tabled.any()
+
+
+def test_the_table_of_open_ground_serves_every_load_and_no_other_radio():
+    def table(**keywords):
+        return task_of(altitude=100, **keywords).placers.even.values._squares
+
+    assert table() is table(mean_users=9) is table(density=2e-6)
+    for other in {"tx_power_dbm": 0}, {"beamwidth_deg": 90}, {"channel": CubeLaw()}, {"grid": 2}:
+        assert table(**other) is not table()

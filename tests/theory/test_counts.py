@@ -71,3 +71,23 @@ def test_the_count_optimum_agrees_with_monte_carlo_beyond_the_exact_sum():
     values = best_values(s, np.random.default_rng(0).poisson(15, (10_000, 4)))
     error = values.std() / math.sqrt(len(values))
     assert theory.count_optimum(s) == approx(values.mean(), abs=4 * error)
+
+
+@pytest.mark.parametrize("s", [Scenario(1), Scenario(2), success(2, 600)], ids=label)
+def test_mirrored_positions_share_an_integral_and_keep_their_own_values(s):
+    rng = np.random.default_rng(0)
+    positions = rng.choice([-700.0, -200, 0, 200, 700], (200, s.dim))
+    counts = 1 + rng.poisson(2, (200, s.sectors))
+    each = (sector_values(s, positions) * counts).sum(axis=1) / counts.sum(axis=1)
+    assert expected_values(s, counts, positions) == approx(each, rel=1e-12, abs=1e-12)
+
+
+@pytest.mark.parametrize("altitude", [1, 100, 3000])
+def test_the_short_rule_gives_what_the_long_one_does(altitude, monkeypatch):
+    s, positions = (
+        Scenario(2, altitude=altitude),
+        np.random.default_rng(0).uniform(-1e3, 1e3, (50, 2)),
+    )
+    quick = sector_values(s, positions)
+    monkeypatch.setattr("uavgym.theory.sectors._SHORT", 0)
+    assert quick == approx(sector_values(s, positions), rel=1e-12)

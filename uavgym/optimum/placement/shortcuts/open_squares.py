@@ -189,7 +189,7 @@ class OpenSquares:
         return np.c_[best[:, :2], self._altitude(best[:, 2])]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def open_squares(scenario: Scenario3D, grid: Grid) -> OpenSquares:
     """One for all the searches over a cell, since its tables take a while to build."""
     return OpenSquares(scenario, grid)
