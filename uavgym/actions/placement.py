@@ -24,25 +24,29 @@ class Anywhere(Codec):
         reach, low, high = scenario.half_width, scenario.min_altitude, scenario.max_altitude
         self._middle = np.array([0, 0, (low + high) / 2])
         self._span = np.array([reach, reach, (high - low) / 2])
+        self._axes = list(zip(self._span.tolist(), self._middle.tolist(), strict=True)) * uavs
 
     def space(self) -> spaces.Space[Any]:
         return spaces.Box(-1.0, 1.0, self.shape, np.float32)
 
     def decode(self, actions: Any, rows: int) -> Decoded:
         array, largest = finite(actions, (rows, *self.shape))
-        return self._place(np.clip(array, -1, 1) if largest > 1 else array)
+        array = np.clip(array, -1, 1) if largest > 1 else array
+        # Held with the rows last, so that each operation runs along them.
+        places = array.reshape(-1, self.uavs, 3).astype(float, order="F")
+        places *= self._span
+        places += self._middle
+        return self._settled(places)
 
     def decode_one(self, action: Any) -> Decoded:
         array = numbers(action, self.shape)
-        if all(-1 <= value <= 1 for value in array.tolist()):
-            return self._place(array)
-        return super().decode_one(array)  # which clips it or refuses it
+        each = zip(array.tolist(), self._axes, strict=True)
+        metres = [value * span + middle for value, (span, middle) in each if -1 <= value <= 1]
+        if len(metres) < len(array):
+            return super().decode_one(array)  # which clips it or refuses it
+        return self._settled(np.array(metres).reshape(1, -1, 3))
 
-    def _place(self, actions: Array) -> Decoded:
-        # Held with the rows last, so that each operation runs along them.
-        places = actions.reshape(-1, self.uavs, 3).astype(float, order="F")
-        places *= self._span
-        places += self._middle
+    def _settled(self, places: Array) -> Decoded:
         if self.hover is not None:
             places = self.hover.points.take(self.hover.nearest(places), axis=0)
         return places, {}

@@ -71,7 +71,7 @@ class LineOfSight(FreeSpace):
         elevation = xp.atan2(altitude, xp.sqrt(squared)) * _DEGREES
         p_los = 1 / (1 + self.a * xp.exp(-self.b * (elevation - self.a)))
         excess_db = self.nlos_db + p_los * (self.los_db - self.nlos_db)
-        return super().snr(reference, squared, altitude) * xp.exp(excess_db * _NEPERS)
+        return reference / (squared + altitude * altitude) * xp.exp(excess_db * _NEPERS)
 
     def snr_by_sight(
         self, reference: float, squared: Array, altitude: Height, clear: Array

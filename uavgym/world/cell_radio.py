@@ -64,7 +64,7 @@ class CellRadio:
     def mean_snr(self, air: Array, ground: Array) -> Array:
         """(transmitters, ...) from UAVs at (3, uavs, ...) to users at (2, ...), which broadcast."""
         snr = self.terrain.snr(air, ground[:, None])
-        if not len(self.stations):
+        if self.transmitters == self.uavs:
             return snr
         fixed = self.terrain.station_snr(ground)
         return np.concatenate([snr, np.broadcast_to(fixed, (len(fixed), *snr.shape[1:]))])
@@ -75,13 +75,12 @@ class CellRadio:
         server, strongest = np.zeros(power.shape[1:], dtype=np.intp), mean_snr[0]
         own, others = power[0], 0.0
         for rival in range(1, len(power)):
-            stronger = mean_snr[rival] > strongest
-            strongest = np.maximum(strongest, mean_snr[rival])
+            mean, heard = mean_snr[rival], power[rival]
+            stronger, strongest = mean > strongest, np.maximum(strongest, mean)
             if fades is None:  # the same choice, several times as fast
-                lost, own = np.minimum(own, power[rival]), strongest
+                lost, own = np.minimum(own, heard), strongest
             else:
-                lost = np.where(stronger, own, power[rival])
-                own = np.where(stronger, power[rival], own)
+                lost, own = np.where(stronger, own, heard), np.where(stronger, heard, own)
             others = others + lost
             np.maximum(server, stronger * rival, out=server)
         return server, own / (1 + others) if self.shared and len(power) > 1 else own
@@ -102,9 +101,11 @@ class CellRadio:
             info = self._serve_few(users, *positions.ravel().tolist())
             return info[objective.name].copy(), info
         got = self._reception(users, positions, energy)
-        info = {"num_users": users.sizes.copy()} | {o.name: got.worth(o) for o in _REPORTED}
-        mean_rate = info[RATE.name]
-        info["jain"] = mean_rate * mean_rate / (got.mean(got.rates**2) + 5e-324)  # 0 / 0 is 0
+        info = {"num_users": users.sizes.copy()}
+        for reported in _REPORTED:
+            info[reported.name] = got.worth(reported)
+        mean_rate, rates = info[RATE.name], got.rates
+        info["jain"] = mean_rate * mean_rate / (users.mean(rates * rates) + 5e-324)  # 0 / 0 is 0
         return info[objective.name].copy() if self._is_reported else got.worth(objective), info
 
     def worth(self, users: Users, positions: Array, energy: Array | None = None) -> Array:

@@ -106,7 +106,7 @@ class HoverPoints:
     def nearest(self, positions: Array) -> Array:
         """The free point nearest to each of (..., 3) positions."""
         index = self.index_of(positions)
-        if (indoors := ~self.free.take(index)).any():
+        if np.count_nonzero(indoors := ~self.free.take(index)):
             tree, free = self._tree
             index[indoors] = free[tree.query(positions[indoors])[1]]
         return index

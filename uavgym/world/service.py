@@ -1,6 +1,5 @@
 """From each user's link to the reward of its slot: one formula for stepping and for searching."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,9 @@ class Reception:
     ) -> None:
         self.scenario, self.transmitters = scenario, transmitters
         self.server, self.sinr, self.uavs, self._energy = server, sinr, uavs, energy
+        # Kept once known. `cached_property` takes a lock, which shows in a single env's step.
+        self._efficiency: Array | None = None
+        self._rates: Array | None = None
 
     def worth(self, objective: Objective) -> Array:
         """(slots,) the objective. An empty slot earns 0."""
@@ -40,31 +42,41 @@ class Reception:
             values = self.sinr >= self.scenario.threshold
         else:
             values = self.rates if objective.shares_band else self.efficiency
-        pool = {"mean": self.mean, "geometric": self._geometric_mean, "least": self._least}
-        return pool[str(objective.pooling)](values)
+        match objective.pooling:
+            case "mean":
+                return self.mean(values)
+            case "geometric":
+                return self._geometric_mean(values)
+            case "least":
+                return self._least(values)
+        raise NotImplementedError(f"no formula pools users by {objective.pooling!r}")
 
-    @cached_property
+    @property
     def efficiency(self) -> Array:
         """Each user's bit/s/Hz."""
-        return rate(self.sinr)
+        if self._efficiency is None:
+            self._efficiency = rate(self.sinr)
+        return self._efficiency
 
-    @cached_property
+    @property
     def rates(self) -> Array:
         """Each user's Mbit/s. A transmitter divides its band equally among its users."""
-        return self.efficiency * self.scenario.bandwidth_mhz / self._sharers()
+        if self._rates is None:
+            self._rates = self.efficiency * self.scenario.bandwidth_mhz / self._sharers()
+        return self._rates
 
     @property
     def energy(self) -> Array:
         return np.zeros(len(self.uavs)) if self._energy is None else self._energy
 
-    def _sharers(self) -> Array:
+    def _sharers(self) -> Array | int:
         """For each user, how many users its server has."""
         bands = self._slot() * self.transmitters + self.server
         return np.bincount(bands.ravel()).take(bands)
 
+    @np.errstate(divide="ignore")
     def _geometric_mean(self, values: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            return np.exp(self.mean(np.log(values)))
+        return np.exp(self.mean(np.log(values)))
 
     def mean(self, values: Array) -> Array:
         """(slots,) the mean of a value over each slot's users."""
@@ -92,13 +104,18 @@ class RaggedReception(Reception):
     def mean(self, values: Array) -> Array:
         return self.users.mean(values)
 
-    def _sharers(self) -> Array:
-        if self.transmitters == 1:  # which spares a lone UAV's step the counting
-            return self.users.sizes.take(self.users.owner)
-        return super()._sharers()
+    def _sharers(self) -> Array | int:
+        # A lone UAV, and a single env, are spared some of the counting.
+        users, server = self.users, self.server
+        if self.transmitters == 1:
+            return len(server) if users.cells == 1 else users.sizes.take(users.owner)
+        return np.bincount(server).take(server) if users.cells == 1 else super()._sharers()
 
     def _geometric_mean(self, values: Array) -> Array:
-        return super()._geometric_mean(values) * np.minimum(self.users.sizes, 1)
+        means = super()._geometric_mean(values)
+        if self.users.cells == 1 and len(values):  # so no slot is empty
+            return means
+        return means * np.minimum(self.users.sizes, 1)
 
     def _least(self, values: Array) -> Array:
         least = np.where(self.users.sizes > 0, np.inf, 0.0)
