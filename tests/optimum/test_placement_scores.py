@@ -31,7 +31,7 @@ def make(**keywords):
     return gym.make("UAVDeploy3D-v0", **keywords)
 
 
-def lineup(env, steps=32):
+def lineup(env, steps=128):
     names = env.unwrapped.task.baselines
     return uavgym.compare({name: BY_NAME[name](env) for name in names}, env, steps)
 
@@ -107,7 +107,6 @@ def test_exact_values_and_scores_agree_with_play():
     assert table["random"].score == pytest.approx(played, abs=3 * table["random"].score_ci95)
 
 
-@pytest.mark.usefixtures("rough_baselines")
 def test_a_teams_sampled_score_agrees_with_play_on_fresh_users():
     env = make(uavs=2, grid=2, mean_users=2, objective="rate")
     policies = {"fixed": BestFixed(env), "k-means": KMeans(env), "best": CountOptimal(env)}

@@ -84,10 +84,8 @@ def test_mirrored_positions_share_an_integral_and_keep_their_own_values(s):
 
 @pytest.mark.parametrize("altitude", [1, 100, 3000])
 def test_the_short_rule_gives_what_the_long_one_does(altitude, monkeypatch):
-    s, positions = (
-        Scenario(2, altitude=altitude),
-        np.random.default_rng(0).uniform(-1e3, 1e3, (50, 2)),
-    )
+    s = Scenario(2, altitude=altitude)
+    positions = np.random.default_rng(0).uniform(-1e3, 1e3, (50, 2))
     quick = sector_values(s, positions)
     monkeypatch.setattr("uavgym.theory.sectors._SHORT", 0)
     assert quick == approx(sector_values(s, positions), rel=1e-12)
