@@ -40,6 +40,7 @@ class Anywhere(Codec):
 
     def decode_one(self, action: Any) -> Decoded:
         array = numbers(action, self.shape)
+        # `decode` in plain floats, which on one action is quicker.
         each = zip(array.tolist(), self._axes, strict=True)
         metres = [value * span + middle for value, (span, middle) in each if -1 <= value <= 1]
         if len(metres) < len(array):

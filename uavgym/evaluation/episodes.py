@@ -107,7 +107,7 @@ def users_with(task: Task, counts: Array, rng: np.random.Generator) -> Users:
     # An area where nobody was drawn offers its centre.
     empty = np.flatnonzero(supply == 0)
     pool = np.hstack([pool, areas.centres.T[:, empty] * task.scenario.half_width])
-    pool = Users(pool, np.r_[pool_areas, empty], areas.size).grouped().coordinates
+    pool = Users(pool, np.r_[pool_areas, empty], areas.size).grouped().coordinates  # by area
     supply, demand = np.maximum(supply, 1), counts.sum(axis=0).astype(np.intp)
     which = np.arange(counts.size).repeat(counts.T.ravel().astype(np.intp))
     area, owner = np.divmod(which, len(counts))

@@ -307,8 +307,16 @@ class Scenario:
         return type(self)(**override({"dim": self.dim, **self._given}, changes))
 
 
+def has_own_parts(scenario: Scenario) -> bool:
+    """Whether its channel or its objective is a user's code."""
+    return not isinstance(scenario.channel, str) or scenario.utility.function is not None
+
+
 def at_unit_load(scenario: _Kind) -> _Kind:
-    """The same cell and radio with μ = 1: the key of a table that serves every load."""
+    """The same cell and radio with μ = 1: the key of a table that serves every load.
+
+    `replace` would wrap a user's channel anew, and so give a key that equals no other.
+    """
     twin = copy.copy(scenario)
     vars(twin).update(mean_users=1.0, _given=override(scenario._given, {"mean_users": 1.0}))
     return twin

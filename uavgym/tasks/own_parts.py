@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from uavgym.scenario.geometry import Array
+from uavgym.scenario.settings import has_own_parts
 from uavgym.world.users import batch_cells
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class OwnParts:
 
     def check(self, task: "Task") -> None:
         """Pay the sample, and compare that with the first time."""
-        if isinstance(task.scenario.channel, str) and task.scenario.utility.function is None:
+        if not has_own_parts(task.scenario):
             return
         pay = _sample_pay(task)
         first = self._first_pay = pay if self._first_pay is None else self._first_pay
@@ -35,10 +36,8 @@ class OwnParts:
 
 
 def _sample_pay(task: "Task") -> Array:
-    rng, rows = (
-        np.random.default_rng(0),
-        batch_cells(task.scenario, _USERS // task.rows) * task.rows,
-    )
+    rng = np.random.default_rng(0)
+    rows = batch_cells(task.scenario, _USERS // task.rows) * task.rows
     users = replace(task.draw, source=None)(rng, rows)
     energy = rng.uniform(*_JOULES, rows) * task.uavs if task.episodic else None
     return task.radio.worth(users, task.random_positions(rng, rows), energy)

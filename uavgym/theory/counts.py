@@ -58,7 +58,7 @@ def shares_of(counts: Array) -> Array:
 
 def expected_values(scenario: Scenario, counts: Array, positions: Array) -> Array:
     """(n,) the expected reward of each position, given its row of counts."""
-    # Mirrored positions share one integral: each is turned to x ≥ y ≥ 0, and its counts with it.
+    # Mirrored positions share one integral: each is turned to x ≥ y ≥ 0, and its values back.
     distinct, which = distinct_rows(positions)
     images = (symmetries(scenario.dim) @ distinct.T).T
     turn = (np.arange(scenario.dim, 0, -1) @ images).argmax(axis=1)

@@ -90,9 +90,8 @@ def _value(scenario: Scenario, layout: Layout, over: str) -> Callable[[float], f
     weights[0], weights[1 + sector_of(user), np.arange(_POINTS)] = q0, q1
 
     offsets, far = _interferers(scenario, layout, near)
-    gaps = (
-        offsets.take(cell, axis=2) - user[:, None]
-    )  # (dim, near, points), user to interferer's centre
+    # (dim, near, points) from the user to each interferer's centre
+    gaps = offsets.take(cell, axis=2) - user[:, None]
     shifts = moves.take(states, axis=1)
     noise, size = 1 + far[cell], _LINKS_AT_ONCE // max(near, 8)
 

@@ -12,7 +12,7 @@ from uavgym.scenario.geometry import SECTOR_SIGNS, Array
 from uavgym.theory.displacement import displacement_probabilities
 from uavgym.theory.payoff import disk_radius, is_papers_throughput, line_throughput
 from uavgym.theory.search import zoom
-from uavgym.theory.sectors import sector_values
+from uavgym.theory.sectors import centre_value, sector_values
 from uavgym.world.radio import rate
 
 
@@ -31,10 +31,10 @@ def majority_vote_value(scenario: Scenario, beta: float) -> float:
 
 def _values(scenario: Scenario, betas: Array) -> Array:
     q0, q1, q2 = displacement_probabilities(scenario)
-    positions = np.append(betas, 0)[:, None] * scenario.half_width * SECTOR_SIGNS[scenario.dim][0]
-    values = sector_values(scenario, positions)  # the last row is the centre's
-    moved = q1 * values[:-1, 0] + q2 * values[:-1, 1:].sum(axis=1)
-    return scenario.sectors * (q0 * values[-1].mean() + moved)
+    positions = betas[:, None] * scenario.half_width * SECTOR_SIGNS[scenario.dim][0]
+    values = sector_values(scenario, positions)
+    moved = q1 * values[:, 0] + q2 * values[:, 1:].sum(axis=1)
+    return scenario.sectors * (q0 * centre_value(scenario) + moved)
 
 
 @lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ from uavgym.scenario import Scenario3D
 from uavgym.scenario.channel import FreeSpace
 from uavgym.scenario.geometry import Array
 from uavgym.scenario.objectives import FAIRNESS, RATE, SUCCESS, THROUGHPUT
+from uavgym.scenario.settings import has_own_parts
 from uavgym.world.radio import BITS_PER_NAT, FEW_USERS
 from uavgym.world.service import DenseReception, RaggedReception
 from uavgym.world.terrain import OpenGround, Terrain
@@ -54,7 +55,7 @@ class CellRadio:
     @property
     def cacheable(self) -> bool:
         """Whether the keywords say all about it. Nothing tells two functions of a user's apart."""
-        return isinstance(self.scenario.channel, str) and self.scenario.utility.function is None
+        return not has_own_parts(self.scenario)
 
     # Links
 
@@ -77,7 +78,7 @@ class CellRadio:
         for rival in range(1, len(power)):
             mean, heard = mean_snr[rival], power[rival]
             stronger, strongest = mean > strongest, np.maximum(strongest, mean)
-            if fades is None:  # the same choice, several times as fast
+            if fades is None:  # the same choice, without the slower `where`
                 lost, own = np.minimum(own, heard), strongest
             else:
                 lost, own = np.where(stronger, own, heard), np.where(stronger, heard, own)
